@@ -1,0 +1,1 @@
+"""Learn a disturbance from stored experience, predict it, and cancel it."""

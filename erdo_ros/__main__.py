@@ -1,0 +1,5 @@
+"""`python -m erdo_ros` is the `erdo` command."""
+
+from erdo_ros.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""The `erdo` command: one module a subcommand."""

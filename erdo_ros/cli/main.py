@@ -1,0 +1,43 @@
+"""Dispatch to a subcommand, and turn a user's mistake into one message and exit status 2."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+from threadpoolctl import threadpool_limits
+
+from erdo_ros.errors import ErdoError
+
+COMMANDS = ("run", "simulate", "analyze", "fit", "play")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="erdo", description="Learn a disturbance, predict it, and cancel it."
+    )
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        try:
+            module = importlib.import_module(f"erdo_ros.cli.{name}")
+        except ModuleNotFoundError:
+            continue
+        text = module.__doc__ or ""
+        subparser = subparsers.add_parser(name, help=text.partition("\n")[0], description=text)
+        module.add_arguments(subparser)
+        subparser.set_defaults(handler=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    try:
+        # The matrices are small: BLAS threads only add latency.
+        with threadpool_limits(limits=1):
+            return arguments.handler(arguments)
+    except (ErdoError, OSError) as error:
+        print(f"erdo: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("erdo: interrupted", file=sys.stderr)
+        return 130

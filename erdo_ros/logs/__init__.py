@@ -1,0 +1,1 @@
+"""Bags and tables in, bags out. Nothing here needs ROS."""

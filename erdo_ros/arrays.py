@@ -1,0 +1,31 @@
+"""Array types, and the one check that every array from a caller passes."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from erdo_ros.errors import SampleError
+
+Array = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+
+LARGEST = 1e12
+"""No sensor reads this much. Anything beyond it is treated like infinity, so nothing overflows."""
+
+
+def as_vector(name: str, values: ArrayLike, size: int) -> Array:
+    """A copy of `values` as `size` floats: callers often reuse their buffers."""
+    vector = np.array(values, dtype=float, ndmin=1)
+    if vector.shape != (size,):
+        raise SampleError(f"{name} has shape {vector.shape} but the model needs {size} values")
+    return vector
+
+
+def is_usable(vector: Array) -> bool:
+    """Whether every entry is finite and of a size that a sensor could read."""
+    # For vectors this short, plain Python is several times faster than numpy's reductions.
+    return sum(map(abs, vector.tolist())) < LARGEST
+
+
+def clip(values: Array, limit: Array | float) -> Array:
+    """`values` within plus and minus `limit`, at a fraction of np.clip's overhead."""
+    return np.minimum(np.maximum(values, -limit), limit)

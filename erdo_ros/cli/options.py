@@ -1,0 +1,27 @@
+"""Options that every subcommand shares."""
+
+import argparse
+from typing import Any
+
+from erdo_ros.config import Config
+from erdo_ros.config.files import parse_override
+from erdo_ros.config.load import load_config
+
+
+def add_overrides(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        dest="overrides",
+        metavar="KEY=VALUE",
+        help="change a parameter, such as observer.bandwidth=50; may be repeated",
+    )
+
+
+def overrides_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    return dict(map(parse_override, arguments.overrides))
+
+
+def config_from(source: str, arguments: argparse.Namespace) -> Config:
+    return load_config(source, overrides_from(arguments))

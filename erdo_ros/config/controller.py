@@ -1,0 +1,74 @@
+"""The `controller` section."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from erdo_ros.config.parameter import Section, parameter, per_joint
+from erdo_ros.errors import ConfigError
+
+if TYPE_CHECKING:
+    from erdo_ros.models import Model
+
+
+@dataclass(frozen=True)
+class ControllerSection(Section):
+    mode: str = parameter(
+        "control",
+        "`watch` commands nothing, `assist` adds the cancellation to your controller's command, "
+        "`control` runs the sliding-mode law.",
+        choices=("control", "assist", "watch"),
+    )
+    bandwidth: float = parameter(
+        20.0,
+        "Where the poles of the tracking error sit near zero error; the paper's ħ. "
+        "Raising it tracks more tightly and passes more noise.",
+        unit="rad/s",
+        above=0.0,
+        maximum=1e6,
+        live=True,
+    )
+    linear_zone: float = parameter(
+        0.05,
+        "Error below which the terminal law turns linear instead of chattering.",
+        unit="rad",
+        above=0.0,
+        live=True,
+    )
+    gain_floor: float = parameter(
+        1.0,
+        "The paper's k0: the reaching gain that remains for good.",
+        unit="rad/s²",
+        above=0.0,
+        live=True,
+    )
+    gain_scale: float = parameter(
+        1.0, "The paper's k1: the share of the gain that decays.", above=0.0, live=True
+    )
+    gain_decay: float = parameter(
+        1.0, "The paper's λ1: how fast that share decays.", unit="1/s", above=0.0, live=True
+    )
+    fade_time: float = parameter(
+        0.5,
+        "Time over which a returning estimate, the assistance or a new gain takes effect.",
+        unit="s",
+        above=0.0,
+    )
+    assist_limit: tuple[float, ...] = parameter(
+        (),
+        "`assist`: the most that is added to each command; a quarter of the limit if not set.",
+        unit="effort",
+        above=0.0,
+        live=True,
+    )
+    as_printed: bool = parameter(
+        False,
+        "The law as printed: pinv(g) on every state, a sampled sign, no delay compensation. "
+        "It chatters: for simulation only.",
+    )
+
+    def check(self, model: Model) -> None:
+        per_joint("controller.assist_limit", self.assist_limit, model.joints, 0.0)
+        if self.as_printed and model.derives_velocity:
+            raise ConfigError("controller.as_printed needs state.velocity: measured")

@@ -1,0 +1,178 @@
+"""Where the controller is asked to be: a held position, a configured motion, or a trajectory."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from erdo_ros.arrays import Array, as_vector, is_usable
+from erdo_ros.config import Config, per_joint
+from erdo_ros.config.reference import DEFAULT_ACCELERATION, DEFAULT_VELOCITY
+from erdo_ros.control.reference_approach import Approach
+from erdo_ros.control.trajectory import Spline, Trajectory, TrajectoryError
+from erdo_ros.errors import SampleError
+from erdo_ros.models import Mechanism, Model
+
+Motion = Callable[[float], Array]
+"""From a time to rows of position, velocity and acceleration, one column a tracked state."""
+
+# Beyond these, in s, a trajectory's stamp is taken to come from another clock.
+_MOST_OVERDUE = 1.0
+_MOST_AHEAD = 3600.0
+
+
+class Reference:
+    """Gives x_d and its derivative at any time.
+
+    The reference is a path plus a gap. When a new path starts away from the present reference,
+    the gap takes up the difference and closes within the limits, so the position never jumps.
+    Until `reset` is called, it is as if activated at time 0 in state 0.
+    """
+
+    def __init__(self, config: Config, model: Model) -> None:
+        self._config, self._model = config, model
+        self.names = tuple(model.state_fields[index][0] for index in model.tracked)
+        # Where each entry of x_d, and of its derivative, stands in a flattened motion.
+        places = np.array(
+            [
+                self.names.index(name) + len(self.names) * (field == "velocity")
+                for name, field in model.state_fields
+            ]
+        )
+        self._places = places, places + len(self.names)
+        self._max_velocity = self._setting("max_velocity", DEFAULT_VELOCITY)
+        self._max_acceleration = self._setting("max_acceleration", DEFAULT_ACCELERATION)
+        self.reset(0.0, np.zeros(len(model.measured_fields)))
+
+    def reset(self, t: float, x: ArrayLike) -> None:
+        """Start from the measured state x: hold its position, or join the configured motion."""
+        model, section = self._model, self._config.reference
+        x = as_vector("x", x, len(model.measured_fields))
+        position = x if model.derives_velocity else x[model.tracked]
+        if not is_usable(position):
+            raise SampleError(f"cannot hold the position {position.tolist()}: it must be finite")
+        present = np.zeros((3, len(position)))
+        present[0] = position
+        offset = self._setting("offset", 0.0) if section.offset else position
+        offset = offset + self._whole_turns(position - offset)
+        moves = any(section.velocity) or any(section.amplitude)
+        signal = self._signal(t, offset)
+        self._take(signal, math.inf if moves else t, t, present if section.ease_in else signal(t))
+
+    def sample(self, t: float) -> tuple[Array, Array]:
+        """x_d and its derivative. While holding, these are the same read-only arrays each time."""
+        if t >= self._rest_time:
+            return self._at_rest
+        return self._as_state(self._motion(t))
+
+    def follow(self, trajectory: Trajectory, now: float) -> float:
+        """Replace the path. Joints that the trajectory does not name brake and hold.
+
+        Returns:
+            How many times slower than asked it is played, to keep to the limits. 1 is on time.
+
+        Raises:
+            TrajectoryError: It is not valid, and nothing has changed.
+        """
+        present = self._motion(now)
+        stopped = np.zeros_like(present)
+        stopped[0] = present[0] + present[1] * np.abs(present[1]) / (2 * self._braking(present[0]))
+        times = trajectory.checked_times()
+        if not len(times):
+            self._take(Spline(now, np.zeros(1), stopped[None]), now, now, present)
+            return 1.0
+        columns = trajectory.columns_in(self.names)
+        given = trajectory.checked_points()
+        points = np.tile(stopped[: given.shape[1]], (len(times), 1, 1))
+        points[:, :, columns] = given
+        points[:, 0] = self._the_short_way(points[:, 0], present[0])
+        times = times + _head_start(trajectory.start, now, times)
+
+        slowdown = self._excess(Spline(now, times, points))
+        if slowdown > 1:
+            pivot = max(times[0], 0.0)
+            times = pivot + slowdown * (times - pivot)
+            points /= slowdown ** np.arange(points.shape[1])[:, None]
+        path = Spline(now, times, points)
+        if times[0] > 0:
+            lead = stopped.copy()
+            lead[:, columns] = present[:, columns]
+            joined = np.concatenate([lead[None, : points.shape[1]], points])
+            led_in = Spline(now, np.append(0.0, times), joined)
+            if self._excess(led_in) == 1:
+                path = led_in
+        if points.shape[1] == 1 and abs(path(now)[0] - present[0])[columns].max() < 1e-12:
+            present[1, columns] = path(now)[1, columns]  # lines have corners, this one included
+        self._take(path, path.end, now, present)
+        return slowdown
+
+    def _take(self, path: Motion, end: float, now: float, present: Array) -> None:
+        gap = present - path(now)
+        approach = Approach(now, gap[0], gap[1], self._max_velocity, self._braking(present[0]))
+        self._path, self._approach = path, approach
+        self._rest_time = max(end, approach.end)
+        if math.isfinite(end):
+            self._at_rest = self._as_state(path(end))
+            for array in self._at_rest:
+                array.flags.writeable = False
+
+    def _motion(self, t: float) -> Array:
+        if t < self._approach.end and self._approach.duration:
+            return self._path(t) + self._approach(t)
+        return self._path(t).copy()
+
+    def _as_state(self, motion: Array) -> tuple[Array, Array]:
+        return motion.take(self._places[0]), motion.take(self._places[1])
+
+    def _signal(self, start: float, offset: Array) -> Motion:
+        """The configured motion. Its three rows are sines a quarter turn apart, plus a line."""
+        rate = math.tau * self._setting("frequency", 0.0)
+        derivative = np.arange(3)[:, None]
+        sizes = self._setting("amplitude", 0.0) * rate**derivative
+        phases = self._setting("phase", 0.0) + derivative * math.pi / 2
+        line, slope = np.zeros((2, 3, len(offset)))
+        line[0] = offset
+        line[1] = slope[0] = self._setting("velocity", 0.0)
+        return lambda t: line + slope * (t - start) + sizes * np.sin(rate * (t - start) + phases)
+
+    def _setting(self, key: str, default: float) -> Array:
+        values = getattr(self._config.reference, key)
+        return per_joint(f"reference.{key}", values, self.names, default)
+
+    def _braking(self, position: Array) -> Array:
+        """The acceleration of an approach: a default one must leave the actuator some room."""
+        model = self._model
+        if self._config.reference.max_acceleration or not isinstance(model, Mechanism):
+            return self._max_acceleration
+        inertia = np.diag([model.momentum(position, unit) for unit in np.eye(len(position))])
+        return np.minimum(self._max_acceleration, self._config.command.limits(model) / inertia / 2)
+
+    def _excess(self, spline: Spline) -> float:
+        """How many times slower the spline must go to keep to the limits."""
+        velocity, acceleration = spline.peaks()
+        excess = max(
+            np.max(velocity / self._max_velocity),
+            np.sqrt(np.max(acceleration / self._max_acceleration)),
+        )
+        return float(excess) if excess > 1 + 1e-9 else 1.0
+
+    def _whole_turns(self, angle: Array) -> Array:
+        return self._model.wraps * math.tau * np.round(angle / math.tau)
+
+    def _the_short_way(self, positions: Array, present: Array) -> Array:
+        """Shift wrapping joints by whole turns. A path that leaves ±π keeps its own turns."""
+        wrapped = self._model.wraps & np.all(np.abs(positions) <= math.pi + 1e-6, axis=0)
+        positions = np.where(wrapped, np.unwrap(positions, axis=0), positions)
+        return positions + self._whole_turns(present - positions[0])
+
+
+def _head_start(start: float | None, now: float, times: Array) -> float:
+    """The time from now until a trajectory's start; negative where it is under way."""
+    wait = 0.0 if start is None else start - now
+    if not -_MOST_OVERDUE - times[-1] <= wait <= _MOST_AHEAD:
+        problem = f"starts in {wait:.6g} s" if wait > 0 else f"ended {-wait - times[-1]:.6g} s ago"
+        raise TrajectoryError(
+            f"the trajectory {problem}; stamp it on the states' clock, or with zero to start now"
+        )
+    return wait

@@ -1,0 +1,178 @@
+"""A robot's rigid-body dynamics from its URDF, through Pinocchio."""
+
+import os
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+from erdo_ros.arrays import Array
+from erdo_ros.config import Config, per_joint
+from erdo_ros.errors import ConfigError, require
+from erdo_ros.models.mechanism import Mechanism
+from erdo_ros.text import read_text
+
+MAX_URDF_BYTES = 20_000_000
+_ONE_AXIS = ("revolute", "continuous", "prismatic")
+
+
+class UrdfModel(Mechanism):
+    """The joints of `model.joints`, in that order, on a fixed base with gravity along -z.
+
+    Other joints are taken as locked at 0. Continuous joints wrap, unless `model.wrap` is given.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._pin = pin = require("pinocchio", "urdf")
+        robot, kinds = read_robot(config)
+        if "model.wrap" not in config.given:
+            continuous = [joint for joint, kind in kinds.items() if kind == "continuous"]
+            config = config.updated({"model.wrap": continuous})
+        super().__init__(config, list(kinds))
+        try:
+            self._tree = pin.buildModelFromXML(ElementTree.tostring(robot, encoding="unicode"))
+        except (ValueError, RuntimeError) as error:
+            raise ConfigError(f"{_origin(config)} is not a valid URDF: {error}") from error
+        # Pinocchio orders joints along the tree: ours[i] is its entry _in_tree[i].
+        self._in_tree = np.array([self._tree.idx_vs[self._tree.getJointId(j)] for j in kinds])
+        self._in_ours = np.argsort(self._in_tree)
+        armature = per_joint("model.armature", config.model.armature, self.joints, 0.0)
+        self._tree.armature = armature[self._in_ours]
+        self._data = self._tree.createData()
+        self._neutral = pin.neutral(self._tree)
+        limits = self._tree.effortLimit[self._in_tree]
+        self.effort_limit = np.where(limits > 0, limits, np.inf)  # exporters write 0 for "unknown"
+        self._refuse_massless_joints(config)
+
+    def momentum(self, q: Array, v: Array) -> Array:
+        mass = self._pin.crba(self._tree, self._data, self._pose(q))
+        return mass.dot(v[self._in_ours])[self._in_tree]
+
+    def momentum_drift(self, q: Array, v: Array) -> Array:
+        pin, pose, velocity = self._pin, self._pose(q), v[self._in_ours]
+        drift = velocity.dot(pin.computeCoriolisMatrix(self._tree, self._data, pose, velocity))
+        drift -= pin.computeGeneralizedGravity(self._tree, self._data, pose)
+        return drift[self._in_tree] - self.friction(v)
+
+    def effort(self, q: Array, v: Array, a: Array) -> Array:
+        order = self._in_ours
+        effort = self._pin.rnea(self._tree, self._data, self._pose(q), v[order], a[order])
+        return effort[self._in_tree] + self.friction(v)
+
+    def acceleration(self, q: Array, v: Array, effort: Array) -> Array:
+        velocity, net = v[self._in_ours], (effort - self.friction(v))[self._in_ours]
+        return self._pin.aba(self._tree, self._data, self._pose(q), velocity, net)[self._in_tree]
+
+    def gravity(self, q: Array) -> Array:
+        gravity = self._pin.computeGeneralizedGravity(self._tree, self._data, self._pose(q))
+        return gravity[self._in_tree]
+
+    def _pose(self, q: Array) -> Array:
+        """Pinocchio's configuration, in which a continuous joint is a cosine and a sine."""
+        if len(self._neutral) == len(q):
+            return q[self._in_ours]
+        return self._pin.integrate(self._tree, self._neutral, q[self._in_ours])
+
+    def _refuse_massless_joints(self, config: Config) -> None:
+        pose = np.linspace(0.3, 0.9, len(self.joints))  # at 0, axes often line up
+        mass = np.array([self.momentum(pose, unit) for unit in np.eye(len(pose))])
+        sizes, modes = np.linalg.eigh(np.nan_to_num(mass))
+        if not sizes[0] > 1e-12 * abs(sizes[-1]):
+            raise ConfigError(
+                f"in {_origin(config)}, {self.joints[np.abs(modes[:, 0]).argmax()]} moves no "
+                "inertia: give its links an <inertial>, or set model.armature"
+            )
+
+
+def read_robot(config: Config) -> tuple[ElementTree.Element, dict[str, str]]:
+    """The URDF cut down to its dynamics, and the type of each joint of `model.joints`.
+
+    Every other joint is made fixed. With no `model.joints`, all movable joints are taken.
+    """
+    robot = _parse(config)
+    movable = {
+        joint.get("name", ""): joint.get("type", "")
+        for joint in robot.findall("joint")
+        if joint.get("type") in _ONE_AXIS
+    }
+    names = config.model.joints or tuple(movable)
+    if not names or len(set(names)) < len(names) or not set(names) <= set(movable):
+        raise ConfigError(
+            f"model.joints is {list(names)}, but must name movable joints of {_origin(config)}, "
+            f"each once: {', '.join(movable) or 'it has none'}"
+        )
+    _keep(robot, "link", "joint")
+    for link in robot.findall("link"):
+        _keep(link, "inertial")
+    for joint in robot.findall("joint"):
+        _keep(joint, "parent", "child", "origin", "axis", "limit")
+        if joint.get("name") not in names:
+            joint.set("type", "fixed")
+    return robot, {name: movable[name] for name in names}
+
+
+def _keep(element: ElementTree.Element, *tags: str) -> None:
+    element[:] = [child for child in element if child.tag in tags]
+
+
+def _origin(config: Config) -> str:
+    return f"model.urdf ({config.model.urdf})" if config.model.urdf else "model.robot_description"
+
+
+def _parse(config: Config) -> ElementTree.Element:
+    section, origin = config.model, _origin(config)
+    if not section.urdf and not section.robot_description:
+        raise ConfigError("model.type: urdf needs model.urdf (a path) or model.robot_description")
+    text = read_text(_find(section.urdf)) if section.urdf else section.robot_description
+    try:
+        robot = ElementTree.fromstring(text.strip())
+    except ElementTree.ParseError as error:
+        raise ConfigError(f"{origin} is not valid XML: {error}") from None
+    if robot.tag != "robot":
+        raise ConfigError(f"{origin} holds <{robot.tag}>, but a URDF holds <robot>")
+    if any("xacro" in element.tag for element in robot.iter()):
+        raise ConfigError(
+            f"{origin} holds xacro macros: expand them with `xacro FILE > robot.urdf`"
+        )
+    _check_inertials(robot, origin)
+    return robot
+
+
+def _check_inertials(robot: ElementTree.Element, origin: str) -> None:
+    """Pinocchio's parser only warns of an <inertial> that it cannot read, and goes on without."""
+    for link in robot.findall("link[inertial]"):
+        wanted = [("mass", "value")]
+        wanted += [("inertia", f"i{axes}") for axes in ("xx", "xy", "xz", "yy", "yz", "zz")]
+        try:
+            numbers = [float(link.findall(f"inertial/{tag}")[0].attrib[key]) for tag, key in wanted]
+            for place in link.findall("inertial/origin"):
+                for key in ("xyz", "rpy"):
+                    x, y, z = map(float, place.get(key, "0 0 0").split())
+                    numbers += [x, y, z]
+        except (IndexError, KeyError, ValueError):
+            numbers = [np.nan]
+        if not np.isfinite(numbers).all() or numbers[0] < 0:
+            raise ConfigError(
+                f"in {origin}, the <inertial> of {link.get('name')} needs a mass of 0 or more, "
+                "six inertia values and a valid origin, all as plain numbers"
+            )
+
+
+def _find(location: str) -> Path:
+    """A path, or package://name/path in a ROS workspace or in a wheel of robot descriptions."""
+    inside = location.removeprefix("package://")
+    candidates = [Path(location.removeprefix("file://")).expanduser()]
+    if inside != location:
+        prefixes = [*os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep), sys.prefix]
+        prefixes += [os.path.join(folder, "cmeel.prefix") for folder in sys.path]
+        candidates = [Path(prefix, "share", inside) for prefix in prefixes if prefix]
+    for path in candidates:
+        if path.is_file():
+            if path.stat().st_size > MAX_URDF_BYTES:
+                raise ConfigError(f"model.urdf is {path}, which is over {MAX_URDF_BYTES} bytes")
+            return path
+    remedy = "source the workspace that holds it" if inside != location else "give its full path"
+    if inside.startswith("example-robot-data/"):
+        remedy = "run: pip install example-robot-data"
+    raise ConfigError(f"model.urdf is {location}, but there is no such file; {remedy}")

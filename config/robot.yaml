@@ -9,11 +9,11 @@
       damping: [0.5, 0.2]
       coulomb: [0.0, 0.0]
     state:
-      topic: joint_states        # usually /joint_states
+      topic: /joint_states
       velocity: measured         # derived, where there are positions only
       timeout: 0.1
     command:
-      topic: command             # usually /effort_controller/commands
+      topic: /effort_controller/commands
       limit: [20.0, 10.0]
       safe: [0.0, 0.0]           # zero drops a loaded arm: see command.safe_mode
       delay: 0.002

@@ -2,6 +2,24 @@
 
 from erdo_ros.config import Config
 from erdo_ros.config.load import load_config
-from erdo_ros.errors import ConfigError, ErdoError
+from erdo_ros.control import Assist, Controller
+from erdo_ros.errors import ConfigError, ErdoError, HistoryError, SampleError
+from erdo_ros.loop import Loop
+from erdo_ros.observer import Estimate, Observer
+from erdo_ros.observer.storage import load_history, save_history
 
-__all__ = ["Config", "ConfigError", "ErdoError", "load_config"]
+__all__ = [
+    "Assist",
+    "Config",
+    "ConfigError",
+    "Controller",
+    "ErdoError",
+    "Estimate",
+    "HistoryError",
+    "Loop",
+    "Observer",
+    "SampleError",
+    "load_config",
+    "load_history",
+    "save_history",
+]

@@ -63,6 +63,18 @@ class AffineModel(Model):
     def disturbance_matrix(self, x: Array) -> Array:
         return self._D
 
+    def step_means(self, start: Array, end: Array, step: float, u: Array) -> tuple[Array, Array]:
+        """The means of f and g over a step from the state `start` to `end`, under the command u.
+
+        Hermite-Simpson quadrature. On the paper's Example 1 at 1 kHz the trapezoid rule's error
+        would be the largest in the whole loop.
+        """
+        f0, f1 = self.drift(start), self.drift(end)
+        g0, g1 = self.input_matrix(start), self.input_matrix(end)
+        middle = 0.5 * (start + end) + step / 8 * (f0 - f1 + (g0 - g1) @ u)
+        f_middle, g_middle = self.drift(middle), self.input_matrix(middle)
+        return (f0 + 4 * f_middle + f1) / 6, (g0 + 4 * g_middle + g1) / 6
+
     def drift_slope(self, x: Array, directions: Array) -> Array:
         """The Jacobian of f times each column of `directions`, by central differences."""
         step = 1e-5

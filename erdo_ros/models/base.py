@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,7 @@ class Model(ABC):
         order: int,
     ) -> None:
         _check_names("model.joints", joints)
+        self.type = config.model.type
         self.joints = tuple(joints)
         self.channels = tuple(channels)
         self.state_fields = tuple(state_fields)
@@ -52,7 +54,7 @@ class Model(ABC):
             if name not in names:
                 raise ConfigError(f"model.wrap names {name}, but takes only {', '.join(names)}")
         self.wraps = np.array([name in config.model.wrap for name in names])
-        self._wrapping = self.tracked[self.wraps]
+        self._any_wraps = bool(self.wraps.any())
 
     @property
     def measured_fields(self) -> tuple[Field, ...]:
@@ -77,13 +79,29 @@ class Model(ABC):
         """x'."""
         return self.drift(x) + self.input_matrix(x) @ u + self.disturbance_matrix(x) @ w
 
+    def identity(self) -> dict[str, Any]:
+        """The names, and x' at one arbitrary point: enough to tell this model from another."""
+        sizes = (len(self.state_fields), len(self.joints), len(self.channels))
+        x, u, w = (np.linspace(0.3, 0.7, size) for size in sizes)
+        return {
+            "type": self.type,
+            "joints": list(self.joints),
+            "channels": list(self.channels),
+            "response": self.rate(x, u, w).tolist(),
+        }
+
     def difference(self, x: Array, other: Array) -> Array:
         """x - other, the short way round for the joints that wrap."""
         difference = x - other
-        if self._wrapping.size:
-            turns = np.round(difference[self._wrapping] / math.tau)
-            difference[self._wrapping] -= math.tau * turns
+        if self._any_wraps:
+            difference[self.tracked] = self.short_way(difference[self.tracked])
         return difference
+
+    def short_way(self, difference: Array) -> Array:
+        """A difference of the tracked states, without the whole turns of those that wrap."""
+        if not self._any_wraps:
+            return difference
+        return difference - self.wraps * (math.tau * np.round(difference / math.tau))
 
 
 def _check_names(parameter: str, names: Sequence[str]) -> None:

@@ -1,0 +1,58 @@
+"""Add the cancellation to the command of another controller."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from erdo_ros.arrays import Array, as_vector, clip, is_usable
+from erdo_ros.config import Config, per_joint
+from erdo_ros.control.commander import Commander
+from erdo_ros.control.inversion import least_squares
+from erdo_ros.models import Model
+from erdo_ros.observer import Estimate
+from erdo_ros.timing import Tick
+
+_DEFAULT_SHARE_OF_LIMIT = 0.25
+
+
+class Assist(Commander):
+    """Subtracts the predicted disturbance from your command, faded in and within its own limit.
+
+    Attributes:
+        assistance: what was added to the newest command.
+    """
+
+    def __init__(self, config: Config, model: Model | None = None) -> None:
+        super().__init__(config, model)
+        self.assistance = np.zeros(len(self.model.joints))
+
+    def _take_limits(self, config: Config) -> None:
+        super()._take_limits(config)
+        given = config.controller.assist_limit
+        self._assist_limit = _DEFAULT_SHARE_OF_LIMIT * self._upper
+        if given:
+            self._assist_limit = per_joint("controller.assist_limit", given, self.model.joints, 0.0)
+
+    def reset(self, command: ArrayLike | None = None) -> None:
+        super().reset(command)
+        self._forecast.reset(0.0)
+
+    def step(
+        self, t: float, x: ArrayLike, user_command: ArrayLike, estimate: Estimate | None
+    ) -> Array:
+        """The command for the state x stamped t: finite, and within the limits."""
+        state = as_vector("x", x, self._measured_size)
+        command = as_vector("user_command", user_command, len(self.model.joints))
+        if self.clock.advance(t, is_usable(state) and is_usable(command)) is Tick.DROP:
+            return self._skip(t)
+        self._forecast.advance(t, self.clock.step, estimate)
+        cancellation = self._cancellation(t + self.config.command.delay, state)
+        usable = is_usable(cancellation)
+        self.assistance = clip(-cancellation, self._assist_limit) if usable else 0.0 * command
+        return self._send(command + self.assistance)
+
+    def _cancellation(self, start: float, x: Array) -> Array:
+        model, end = self.model, start + self.clock.period
+        if model.is_mechanism:
+            return self._forecast.mean(start, end)
+        push = model.disturbance_matrix(x) @ self._forecast.mean(start, end)
+        return least_squares(model.input_matrix(x), push)

@@ -1,0 +1,104 @@
+"""What stands between any law and the motors: sample checks, limits and the safe command."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from erdo_ros.arrays import Array, as_vector, is_usable
+from erdo_ros.config import Config, per_joint
+from erdo_ros.control.forecast import Forecast
+from erdo_ros.models import Mechanism, Model, build_model
+from erdo_ros.timing import SampleClock
+
+_FADE_TIME_CONSTANTS = 5.0  # after which less than 1% of a hand-over is left
+
+
+class Commander:
+    """Base of `Controller` and `Assist`. Every command leaves through `_send` or `_skip`.
+
+    Attributes:
+        clock: counts dropped samples and restarts, and knows the typical period.
+        saturated: whether a limit changed the newest command.
+    """
+
+    def __init__(self, config: Config, model: Model | None = None) -> None:
+        self.model = model or build_model(config)
+        self.clock = SampleClock(config.state.timeout)
+        self._measured_size = len(self.model.measured_fields)
+        self._forecast = Forecast(config, len(self.model.channels))
+        self._take_limits(config)
+        self._start_from(None)
+
+    def retune(self, config: Config) -> None:
+        """Take new values of the live parameters, with no bump."""
+        config.check(self.model)
+        self._take_limits(config)
+
+    def reset(self, command: ArrayLike | None = None) -> None:
+        """Begin afresh, as on activation. The commands start from `command`, if it is given."""
+        dropped, restarts = self.clock.dropped, self.clock.restarts
+        self.clock = SampleClock(self.config.state.timeout)
+        self.clock.dropped, self.clock.restarts = dropped, restarts
+        self._start_from(command)
+
+    def safe_command(self, x: ArrayLike | None = None) -> Array:
+        """`command.safe`; with `command.safe_mode: gravity`, weight and damping at the state x."""
+        model, u = self.model, self._safe
+        if x is not None and self.config.command.safe_mode == "gravity":
+            assert isinstance(model, Mechanism)
+            state = as_vector("x", x, self._measured_size)
+            count = len(model.joints)
+            if is_usable(state[:count]):
+                u = model.gravity(state[:count])
+                if len(state) > count and is_usable(state):
+                    u = u - self._safe_damping * state[count:]
+        return self._within_limits(u)
+
+    def _take_limits(self, config: Config) -> None:
+        self.config = config
+        command, joints = config.command, self.model.joints
+        self._upper = command.limits(self.model)
+        self._lower = -self._upper
+        self._rate = per_joint("command.rate_limit", command.rate_limit, joints, np.inf)
+        self._safe = per_joint("command.safe", command.safe, joints, 0.0)
+        self._safe_damping = per_joint("command.safe_damping", command.safe_damping, joints, 0.0)
+
+    def _start_from(self, command: ArrayLike | None) -> None:
+        given = self._safe if command is None else as_vector("command", command, len(self._safe))
+        self._last = self._within_limits(given if is_usable(given) else self._safe)
+        self._awaits_handover = command is not None
+        self._offset: Array | None = None
+        self._offset_share = 0.0
+        self._sent_at = math.inf
+        self.saturated = False
+
+    def _within_limits(self, u: Array) -> Array:
+        return np.minimum(np.maximum(u, self._lower), self._upper)
+
+    def _send(self, wanted: Array) -> Array:
+        """The command that may go out in place of the finite command `wanted`."""
+        step = self.clock.step
+        if self._awaits_handover:
+            self._offset, self._offset_share = self._last - wanted, 1.0
+            self._awaits_handover = False
+        if self._offset is not None:
+            wanted = wanted + self._offset_share * self._offset
+            fade_time = self.config.controller.fade_time
+            self._offset_share *= math.exp(-_FADE_TIME_CONSTANTS * step / fade_time)
+            if self._offset_share < 1e-9:
+                self._offset = None
+        u = wanted
+        if self.config.command.rate_limit:
+            reach = self._rate * step
+            u = np.minimum(np.maximum(u, self._last - reach), self._last + reach)
+        self._last = u = self._within_limits(u)
+        self._sent_at = self.clock.time
+        self.saturated = u.tobytes() != wanted.tobytes()
+        return u.copy()
+
+    def _skip(self, t: float) -> Array:
+        """For a sample that gives no command: the last one, or the safe one if this goes on."""
+        if math.isfinite(t) and t - self._sent_at > self.config.state.timeout:
+            self._last = self._safe
+        return self._within_limits(self._last)

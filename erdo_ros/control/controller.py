@@ -1,0 +1,93 @@
+"""The controller: state, reference and estimate in, command out."""
+
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from erdo_ros.arrays import Array, as_vector, is_usable
+from erdo_ros.config import Config
+from erdo_ros.control.commander import Commander
+from erdo_ros.control.gains import Gains
+from erdo_ros.control.law import Law
+from erdo_ros.control.printed import PrintedLaw
+from erdo_ros.control.sliding import SlidingLaw
+from erdo_ros.models import Model
+from erdo_ros.observer import Estimate
+from erdo_ros.timing import Tick
+
+
+class Status(NamedTuple):
+    """The controller at its newest sample. Arrays hold one value a tracked state.
+
+    Attributes:
+        phase: "proportional" until the rank condition first holds, then "sliding".
+        sliding_variable: the paper's σ.
+        gain: the paper's k(t).
+        saturated: whether a limit changed the command.
+        estimate_weight: the share of the estimate in use; below 1 while it fades.
+    """
+
+    phase: str
+    reference: Array
+    error: Array
+    sliding_variable: Array
+    gain: float
+    saturated: bool
+    estimate_weight: float
+
+
+class Controller(Commander):
+    """Tracks the reference by an integral terminal sliding mode, and cancels the estimate."""
+
+    def __init__(self, config: Config, model: Model | None = None) -> None:
+        super().__init__(config, model)
+        self._state_size = len(self.model.state_fields)
+        self._gains = Gains(config.controller)
+        self.reset()
+
+    def reset(self, command: ArrayLike | None = None) -> None:
+        super().reset(command)
+        self._forecast.reset(1.0)
+        self._law = self._new_law()
+
+    def retune(self, config: Config) -> None:
+        super().retune(config)
+        self._gains.aim_at(config.controller)
+
+    def _new_law(self) -> Law:
+        kind = PrintedLaw if self.config.controller.as_printed else SlidingLaw
+        return kind(self.config, self.model, self._forecast, self._gains)
+
+    def step(
+        self, t: float, x: ArrayLike, x_d: ArrayLike, xdot_d: ArrayLike, estimate: Estimate | None
+    ) -> Array:
+        """The command for the state x stamped t: finite, and within the limits.
+
+        `estimate` is the newest one, however old. A non-finite or out-of-order sample gives the
+        last command again, and the safe one once that has gone on for `state.timeout`.
+        """
+        t, state = float(t), as_vector("x", x, self._measured_size)
+        wanted = as_vector("x_d", x_d, self._state_size)
+        wanted_rate = as_vector("xdot_d", xdot_d, self._state_size)
+        clock = self.clock
+        tick = clock.advance(t, is_usable(state) and is_usable(wanted) and is_usable(wanted_rate))
+        if tick is Tick.DROP:
+            return self._skip(t)
+        if tick is not Tick.STEP:
+            self._law = self._new_law()
+        self._forecast.advance(t, clock.step, estimate)
+        self._gains.glide(clock.step)
+        asked = self._law.command(clock, state, wanted, wanted_rate, self._last)
+        if not is_usable(asked):
+            self._law = self._new_law()
+            return self._skip(t)
+        u = self._send(asked)
+        self._law.sent(u, changed=self.saturated or self._offset is not None)
+        return u
+
+    @property
+    def status(self) -> Status:
+        law = self._law
+        phase = "sliding" if law.sliding else "proportional"
+        weight = self._forecast.weight
+        return Status(phase, law.reference, law.error, law.sigma, law.gain, self.saturated, weight)

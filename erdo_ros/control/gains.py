@@ -1,0 +1,38 @@
+"""The controller's live gains, which glide to new values so that the command has no bump."""
+
+import math
+
+from erdo_ros.config.controller import ControllerSection
+
+_LIVE = ("bandwidth", "linear_zone", "gain_floor", "gain_scale", "gain_decay")
+
+
+class Gains:
+    """The values in force of the parameters with the same names."""
+
+    bandwidth: float
+    linear_zone: float
+    gain_floor: float
+    gain_scale: float
+    gain_decay: float
+
+    def __init__(self, settings: ControllerSection) -> None:
+        self.aim_at(settings)
+        self.glide(math.inf)
+
+    def aim_at(self, settings: ControllerSection) -> None:
+        self._target, self._time_left = settings, settings.fade_time
+
+    def glide(self, step: float) -> None:
+        if self._time_left <= 0.0:
+            return
+        share_left = max(1.0 - step / self._time_left, 0.0)
+        self._time_left -= step
+        for name in _LIVE:
+            target = getattr(self._target, name)
+            setattr(self, name, target + share_left * (getattr(self, name, target) - target))
+
+    def reaching_gain(self, filtered_size: float, elapsed: float) -> float:
+        """The paper's k(t) = k0 + k1 |D eps| exp(-λ1 t)."""
+        decayed = math.exp(-self.gain_decay * elapsed)
+        return self.gain_floor + self.gain_scale * filtered_size * decayed

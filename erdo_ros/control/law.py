@@ -1,0 +1,44 @@
+"""What the two control laws have in common: their two phases, and what they report."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from erdo_ros.arrays import Array
+from erdo_ros.config import Config
+from erdo_ros.control.forecast import Forecast
+from erdo_ros.control.gains import Gains
+from erdo_ros.models import Model
+from erdo_ros.timing import SampleClock
+
+
+class Law(ABC):
+    """Proportional until the rank condition first holds, and sliding from then on.
+
+    Attributes:
+        sliding: whether the second phase has begun.
+        reference, error, sigma: for each tracked state, at the newest sample.
+        gain: the reaching gain k(t); zero in the first phase.
+    """
+
+    def __init__(self, config: Config, model: Model, forecast: Forecast, gains: Gains) -> None:
+        self._model, self._forecast, self._gains = model, forecast, gains
+        self._delay = config.command.delay
+        self._observer_bandwidth = config.observer.bandwidth
+        self.sliding, self.gain = False, 0.0
+        self.reference = self.error = self.sigma = np.zeros(len(model.tracked))
+
+    @abstractmethod
+    def command(
+        self, clock: SampleClock, x: Array, x_d: Array, xdot_d: Array, last_command: Array
+    ) -> Array:
+        """The command for the clock's newest sample, before limits."""
+
+    @abstractmethod
+    def sent(self, u: Array, changed: bool) -> None:
+        """Learn which command went out, and whether it differs from the one asked for."""
+
+    def _filtered_size(self, t: float, x: Array) -> float:
+        """|D eps|, taking eps as the estimate over a."""
+        push = self._model.disturbance_matrix(x) @ self._forecast.mean(t, t)
+        return float(np.linalg.norm(push)) / self._observer_bandwidth

@@ -1,0 +1,85 @@
+"""Bridge the delay: where the plant and the reference will be when the command acts."""
+
+import math
+
+import numpy as np
+
+from erdo_ros.arrays import Array, clip
+from erdo_ros.control.inversion import Motion
+from erdo_ros.models import Model
+from erdo_ros.timing import HeldSignal
+
+_VELOCITY_BANDWIDTHS = 4.0  # the velocity filter's bandwidth, in controller bandwidths
+
+
+class MotionPredictor:
+    """Follows the tracked motion by the drives that were commanded and are still on their way.
+
+    Attributes:
+        motion: at the newest sample. With positions only, a filter's position and velocity.
+    """
+
+    def __init__(self, model: Model, delay: float, motion: Motion) -> None:
+        self._model, self._delay, self.motion = model, delay, motion
+        self._drives = HeldSignal(np.zeros(len(model.tracked)))
+
+    def record(self, t: float, drive: Array) -> None:
+        self._drives.hold(t + self._delay, drive)
+
+    def correct(self, t: float, step: float, measured: Motion, bandwidth: float) -> Array:
+        """Take a sample. Returns the integral of the drive that nobody commanded."""
+        driven = self._drives.integrals(t - step, t)
+        model, (position, velocity), self.motion = self._model, self.motion, measured
+        if model.order == 1:
+            return model.short_way(measured.position - position) - driven[0]
+        if not model.derives_velocity:
+            return measured.velocity - velocity - driven[0]
+        miss = model.short_way(measured.position - position - step * velocity - driven[1])
+        pole = math.exp(-_VELOCITY_BANDWIDTHS * bandwidth * step)
+        surprise = (1 - pole) ** 2 / step * miss
+        self.motion = Motion(measured.position - pole**2 * miss, velocity + driven[0] + surprise)
+        return surprise
+
+    def ahead(self, t: float) -> Motion:
+        """The motion one delay after the newest sample, which is stamped t."""
+        if not self._delay:
+            return self.motion
+        position, velocity = self.motion
+        driven = self._drives.integrals(t, t + self._delay)
+        if self._model.order == 1:
+            return Motion(position + driven[0], velocity)
+        return Motion(position + self._delay * velocity + driven[1], velocity + driven[0])
+
+
+class ReferencePredictor:
+    """Extrapolates a reference that is known only at the samples."""
+
+    def __init__(self, delay: float, drive: Array) -> None:
+        self._delay, self._drive = delay, drive
+        self._slope: Array | None = None
+
+    def ahead(self, motion: Motion, drive: Array, step: float, hold: float) -> tuple[Motion, Array]:
+        """The motion one delay from now, and the drive's mean over the hold that follows."""
+        delay, (position, velocity) = self._delay, motion
+        until_hold = during_hold = drive
+        if (slope := self._smooth_slope(drive, step, delay + 0.5 * hold)) is not None:
+            until_hold = drive + 0.5 * delay * slope
+            during_hold = drive + (delay + 0.5 * hold) * slope
+        if not delay:
+            return motion, during_hold
+        gained = delay * until_hold
+        if not velocity.size:
+            return Motion(position + gained, velocity), during_hold
+        return Motion(position + delay * (velocity + 0.5 * gained), velocity + gained), during_hold
+
+    def _smooth_slope(self, drive: Array, step: float, lead: float) -> Array | None:
+        """The drive's mean slope over the next `lead` seconds; None where it is constant.
+
+        It is at most twice the smaller of the last two slopes, so a jump is never extrapolated.
+        """
+        earlier, last, self._drive = self._slope, self._drive, drive
+        self._slope = None if drive.tobytes() == last.tobytes() else (drive - last) / step
+        if self._slope is None or earlier is None:
+            return None
+        coming = self._slope + (0.5 + 0.5 * lead / step) * (self._slope - earlier)
+        return clip(coming, 2.0 * np.minimum(np.abs(self._slope), np.abs(earlier)))

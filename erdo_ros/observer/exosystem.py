@@ -1,0 +1,49 @@
+"""What the observer needs from each kind of exosystem."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from erdo_ros.config import Config
+from erdo_ros.observer.estimate import Estimate
+from erdo_ros.observer.regressor import Impulse
+
+
+class Exosystem(ABC):
+    """Estimates the disturbance from its impulses, and learns its dynamics from a stack of them."""
+
+    @abstractmethod
+    def update(self, impulse: Impulse, step: float) -> None:
+        """Take the impulse that the newest sample completed, `step` seconds after the last one."""
+
+    @abstractmethod
+    def resume(self, time: float, gap: float) -> None:
+        """Go on at `time`, after `gap` seconds without impulses. What was learned stays."""
+
+    @abstractmethod
+    def estimate(self, time: float) -> Estimate:
+        """The estimate for the newest sample, which is stamped `time`."""
+
+    @abstractmethod
+    def retune(self, config: Config) -> None:
+        """Take the live parameters, with no step in the estimate."""
+
+    @abstractmethod
+    def clear(self) -> None:
+        """Forget the stack and what was learned from it."""
+
+    @property
+    @abstractmethod
+    def min_eigenvalue(self) -> float:
+        """The smallest eigenvalue of the stack's normalised Gram matrix."""
+
+    @abstractmethod
+    def entries(self) -> list[dict[str, Any]]:
+        """The stack, ready for JSON."""
+
+    @abstractmethod
+    def learned(self) -> dict[str, Any]:
+        """The learned model, ready for JSON."""
+
+    @abstractmethod
+    def restore(self, learned: dict[str, Any], entries: list[dict[str, Any]]) -> None:
+        """Start warm. Raises KeyError, TypeError or ValueError, and changes nothing, on bad data."""

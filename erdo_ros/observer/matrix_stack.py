@@ -1,0 +1,93 @@
+"""The paper's history stack: windows of the filtered disturbance, kept for what they reveal."""
+
+import numpy as np
+
+from erdo_ros.arrays import Array
+
+_SPARE_ENTRIES = 3  # beyond the unknowns, before a fit's residual means anything
+_EXPLAINED_SHARE = 0.8
+_SURPRISE = 6.0  # residuals of the stack's own fit
+_SURPRISE_FLOOR = 1e-3  # of an entry's size, for data without noise
+
+
+class MatrixStack:
+    """Entries that each say: change = [S, w(0)] regressor.
+
+    `change` is that of eps over a window. `regressor` is the window's integral of eps, followed
+    by that of the start-up term exp(-a t).
+
+    Attributes:
+        min_eigenvalue: of what the entries say about S, as a share of the largest eigenvalue.
+        explains: whether some matrix S produces the entries; None while they are too few to tell.
+    """
+
+    def __init__(self, channels: int, size: int) -> None:
+        self._channels, self._size = channels, size
+        self.clear()
+
+    def clear(self) -> None:
+        self.fill(np.empty(0), np.empty((0, self._channels + 1)), np.empty((0, self._channels)))
+
+    def fill(self, times: Array, regressors: Array, changes: Array) -> None:
+        self.times, self.regressors, self.changes = times, regressors, changes
+        self.gram: Array = regressors.T @ regressors
+        self.min_eigenvalue = 0.0
+        self.explains: bool | None = None
+        self._residual = np.inf
+        # Each column's size. Dividing by it removes the disturbance's size and units.
+        energy = np.diag(self.gram)
+        typical = np.append(np.full(self._channels, energy[:-1].mean()), energy[-1])
+        self.scales: Array = np.sqrt(typical / max(len(times), 1)) + 1e-150
+        self.scales[-1] = max(self.scales[-1], 1e-6)
+        if len(times) <= self._channels:
+            return
+        eigenvalues = np.linalg.eigvalsh(_about_S(self.gram))
+        self.min_eigenvalue = float(max(eigenvalues[0], 0.0) / max(eigenvalues[-1], 1e-300))
+        self._solver = np.linalg.pinv(regressors / self.scales, 1e-8) / self.scales[:, None]
+        spare = len(times) - self._channels - 1
+        if spare >= _SPARE_ENTRIES:
+            missed = np.sum((changes - regressors @ (self._solver @ changes)) ** 2) / spare
+            self._residual = float(np.sqrt(missed))
+            self.explains = bool(missed <= (1 - _EXPLAINED_SHARE) * np.mean(np.sum(changes**2, 1)))
+        elif len(times) >= self._size:
+            self.explains = True  # so small a stack can never tell
+
+    def is_surprised_by(self, regressor: Array, change: Array) -> bool:
+        """Whether the entries fail to predict this one by far more than they fail each other."""
+        if self._residual == np.inf:
+            return False
+        weights = regressor @ self._solver
+        allowed = _SURPRISE * self._residual * np.sqrt(1 + weights @ weights)
+        allowed += _SURPRISE_FLOOR * np.linalg.norm(change)
+        return bool(np.linalg.norm(change - weights @ self.changes) > allowed)
+
+    def offer(self, time: float, regressor: Array, change: Array) -> bool:
+        """Keep the entry if there is room, or in place of one if that raises the eigenvalue."""
+        kept = np.ones(len(self.times), dtype=bool)
+        if len(self.times) >= self._size:
+            rows = self.regressors
+            swapped = self.gram + np.outer(regressor, regressor) - rows[:, :, None] * rows[:, None]
+            smallest = np.linalg.eigvalsh(_about_S(swapped))[:, 0]
+            if smallest.max() <= 1.001 * np.linalg.eigvalsh(_about_S(self.gram))[0]:
+                return False
+            kept[smallest.argmax()] = False
+        self.fill(
+            np.append(self.times[kept], time),
+            np.vstack([self.regressors[kept], regressor]),
+            np.vstack([self.changes[kept], change]),
+        )
+        return True
+
+    def settle_startup(self, startup: Array) -> None:
+        """Take the start-up term as known, so that the entries outlast a restart of the filter."""
+        regressors = self.regressors.copy()
+        regressors[:, -1] = 0.0
+        self.fill(self.times, regressors, self.changes - np.outer(self.regressors[:, -1], startup))
+
+
+def _about_S(gram: Array) -> Array:
+    """What is left of the Gram matrix once the start-up term has taken its share."""
+    shared = gram[..., :-1, -1:]
+    return gram[..., :-1, :-1] - shared * np.swapaxes(shared, -1, -2) / (
+        gram[..., -1:, -1:] + 1e-12
+    )

@@ -1,0 +1,90 @@
+"""Saved histories: versioned JSON with a checksum, written atomically."""
+
+import json
+import os
+import tempfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from erdo_ros.errors import HistoryError
+from erdo_ros.observer.observer import Observer
+
+FORMAT = "erdo_ros history"
+VERSION = 1
+MAX_FILE_BYTES = 200_000_000
+
+
+def save_history(snapshot: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    """Write `Observer.snapshot()` to `path`. It replaces an earlier history, and nothing else."""
+    target = Path(path).expanduser().resolve()
+    document = {"format": FORMAT, "version": VERSION, "crc32": _checksum(snapshot), **snapshot}
+    try:
+        if target.exists() and not _starts_like_a_history(target):
+            raise HistoryError(f"{path} exists and is not a saved history; choose another path")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+            draft = Path(folder, target.name)
+            with draft.open("w", encoding="utf-8") as file:
+                json.dump(document, file)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+    except OSError as error:
+        raise HistoryError(f"cannot write the history to {path}: {error.strerror}") from error
+
+
+def load_history(observer: Observer, path: str | os.PathLike[str]) -> None:
+    """Start `observer` warm. On a HistoryError it is left as it was."""
+    snapshot = _read(Path(path).expanduser())
+    try:
+        if cause := _mismatch(snapshot, observer):
+            raise HistoryError(f"{path} was saved for another model: {cause}; move it away")
+        observer.restore(snapshot)
+    except (KeyError, TypeError, ValueError) as error:
+        raise HistoryError(f"{path} is corrupt: {error!r}; move it away") from error
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise HistoryError(f"{path} is too large for a history ({MAX_FILE_BYTES} bytes)")
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise HistoryError(f"cannot read the history {path}: {error.strerror}") from error
+    except (ValueError, RecursionError) as error:
+        raise HistoryError(f"{path} is corrupt: not JSON ({error}); move it away") from error
+    if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
+        raise HistoryError(f"{path} is not a saved history; choose another path")
+    if (version := document.pop("version", None)) != VERSION:
+        raise HistoryError(f"{path} has format version {version}, but this release reads {VERSION}")
+    if document.pop("crc32", None) != _checksum(document):
+        raise HistoryError(f"{path} is corrupt: its checksum does not match; move it away")
+    return document
+
+
+def _mismatch(snapshot: dict[str, Any], observer: Observer) -> str:
+    if snapshot["exosystem"] != observer.kind:
+        return f"its observer.exosystem is {snapshot['exosystem']}, not {observer.kind}"
+    saved, current = snapshot["model"], observer.model.identity()
+    for key in ("type", "joints", "channels"):
+        if saved[key] != current[key]:
+            return f"its model.{key} is {saved[key]}, not {current[key]}"
+    ours, theirs = current["response"], saved["response"]
+    if len(ours) != len(theirs) or not np.allclose(ours, theirs, rtol=1e-6, equal_nan=True):
+        return "its inertia, friction or dynamics differ from those in the model section"
+    return ""
+
+
+def _checksum(snapshot: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(snapshot, sort_keys=True).encode())
+
+
+def _starts_like_a_history(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(256)
+    return not start or FORMAT.encode() in start

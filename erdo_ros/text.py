@@ -32,16 +32,15 @@ def detect_encoding(path: str | Path) -> str:
         if sample.startswith(mark):
             return encoding
     sample = sample.rstrip(b"\0")  # a logger that loses power leaves zeros at the end
-    if b"\0" in sample:
+    if sample.count(0) > 1 + len(sample) / 1000:
         even, odd = sample[0::2].count(0), sample[1::2].count(0)
         if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 200:
             return "utf-16-be" if even > odd else "utf-16-le"
         raise NotTextError(f"{path} is not a text file")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(sample)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    text = sample.decode("utf-8", errors="replace")
+    invalid = text.count("\ufffd")
+    valid = len(text) - len(text.encode("ascii", errors="ignore")) - invalid
+    return "cp1252" if invalid > valid else "utf-8"  # one stray byte does not change the code page
 
 
 def open_text(path: str | Path, encoding: str | None = None) -> TextIO:

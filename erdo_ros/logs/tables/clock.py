@@ -1,0 +1,79 @@
+"""Turn a table's time column into seconds."""
+
+import numpy as np
+
+from erdo_ros.logs.request import Request, counted
+from erdo_ros.logs.tables.headers import split_unit
+from erdo_ros.logs.units import flagged_size, unit_size
+
+_UNIX_YEARS = (9e8, 4.2e9)  # s: 1998 to 2103
+_LONGEST_PERIOD = 0.25  # s: a joint is not logged more slowly
+_CORRUPT_STEPS = 20
+
+
+def in_seconds(request: Request, header: str, values: np.ndarray) -> np.ndarray:
+    """Numbers in the unit that the flag, the header or their size leaves no doubt about."""
+    unit = split_unit(header, "time")[1]
+    size = flagged_size("time", request.options.time_unit) or unit_size("time", unit or "")
+    size = size or _evident_unit(request, header, values[np.isfinite(values)])
+    return values * size if size >= 1 else values / round(1 / size)  # 1 / 1000 is exact, 1e-3 not
+
+
+def unix_unit(values: np.ndarray) -> float | None:
+    """The unit in which these numbers are dates of our era, if there is one."""
+    typical = np.median(values) if len(values) else 0.0
+    return next(
+        (
+            size
+            for size in (1.0, 1e-3, 1e-6, 1e-9)
+            if _UNIX_YEARS[0] < typical * size < _UNIX_YEARS[1]
+        ),
+        None,
+    )
+
+
+def _evident_unit(request: Request, header: str, values: np.ndarray) -> float:
+    steps = np.abs(np.diff(values))
+    step = float(np.median(steps[steps > 0])) if steps.any() else 0.0
+    unix = unix_unit(values)
+    if unix and step * unix < 60:
+        return unix
+    if step < _LONGEST_PERIOD:
+        return 1.0
+    if step * 1e-6 >= _LONGEST_PERIOD and step * 1e-9 < _LONGEST_PERIOD:
+        request.note(f"The time column has no unit; its steps of {step:.6g} are taken as ns.")
+        return 1e-9
+    raise request.error(
+        f"gives no unit for its time column {header!r}, which rises by {step:.6g} a row: "
+        "give --time-unit s, ms, us or ns"
+    )
+
+
+def without_corrupt(request: Request, time: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """The times, with NaN for each that lies far from the rows on both sides of it."""
+    rows = np.flatnonzero(np.isfinite(time))
+    steps = np.diff(time[rows])
+    if len(steps) < 3 or not np.any(steps > 0):
+        return time
+    far = _CORRUPT_STEPS * np.median(steps[steps > 0])
+    into, out = np.r_[np.nan, steps], np.r_[steps, np.nan]
+    corrupt = (np.minimum(into, out) < -far) & (np.maximum(into, out) > far) & (into + out >= 0)
+    corrupt[0], corrupt[-1] = out[0] < -far, into[-1] < -far and not corrupt[-2]
+    corrupt[0] &= not corrupt[1]
+    if corrupt.any():
+        request.note(
+            f"Skipped {counted(corrupt.sum(), 'row')} whose time is far out of order. "
+            f"The first is line {lines[rows[corrupt][0]]:.0f}."
+        )
+        time[rows[corrupt]] = np.nan
+    return time
+
+
+def check_resolution(request: Request, time: np.ndarray) -> None:
+    """Refuse times that were rounded to less than the sampling needs."""
+    steps = np.diff(time[np.isfinite(time)])
+    if len(steps) > 3 and np.mean(steps == 0) >= 0.45:
+        raise request.error(
+            f"repeats the time in {np.mean(steps == 0):.0%} of its rows, so it is written too "
+            "coarsely: save it with more digits, choose another --time, or give --rate"
+        )

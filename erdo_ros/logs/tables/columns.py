@@ -1,0 +1,240 @@
+"""Choose the columns that hold time and each joint's position, velocity and input."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from erdo_ros.errors import LogError
+from erdo_ros.logs.request import NO_VELOCITY_REMEDY, Request, listing
+from erdo_ros.logs.tables.cells import is_date_time, is_value
+from erdo_ros.logs.tables.headers import Meaning, meaning_of, same_name, split_unit, words_of
+from erdo_ros.logs.tables.layout import Layout
+
+DEFAULT_JOINT = "joint"
+_NAMES = {"effort": "input (effort, torque, force or current)"}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Column numbers from 0, by joint. `stamp` is a header stamp's seconds and nanoseconds."""
+
+    time: int | None
+    stamp: tuple[int, ...]
+    position: dict[str, int]
+    velocity: dict[str, int]
+    effort: dict[str, int]
+
+
+class Chooser:
+    """Flags come first, then headers that name a joint, then headers that leave no doubt."""
+
+    def __init__(self, request: Request, layout: Layout) -> None:
+        self._request, self._layout, self._headers = request, layout, layout.headers
+        self._meanings = [self._meaning(column) for column in range(len(self._headers))]
+        self._named: set[str] = set()  # the joints whose position's header holds their name
+
+    def choose(self) -> Choice:
+        request, options = self._request, self._request.options
+        time = None if options.rate else self._time()
+        names = request.names or self._joints()
+        request.check_size(len(names))
+        position = self._columns("position", names, options.position, required=True)
+        velocity, effort = {}, {}
+        if not options.ignores_velocity:
+            moving = [name for name, kind in request.fields if kind == "velocity"]
+            velocity = self._columns("velocity", moving or names, options.velocity, bool(moving))
+        if not options.unforced:
+            inputs = request.inputs or names
+            effort = self._columns("effort", inputs, options.effort, request.need_input)
+        stamp = () if options.time or options.rate else self._stamp(position[names[0]], time)
+        return Choice(time, stamp, position, velocity, effort)
+
+    def _meaning(self, column: int) -> Meaning:
+        header, cells = self._headers[column], self._layout.cells(column)
+        if cells and not any(map(is_value, cells)):
+            return Meaning(None)
+        if command := re.fullmatch(r"(/.*)/data[.\[/]?(\d*)\]?", header):
+            forces = re.search("effort|torque|current|force", command[1])
+            return Meaning("effort" if forces else None, 1, command[2], command[1])
+        meaning = meaning_of(header)
+        if header.lower() == "x" and "y" in map(str.lower, self._headers):
+            return Meaning(None)  # one of several coordinates
+        if meaning.label.isdigit():  # an export with the joints' names in columns of their own
+            for other, text in enumerate(self._headers):
+                if words_of(text)[-2:] == ("name", meaning.label) and self._layout.cells(other):
+                    return replace(meaning, label=self._layout.cells(other)[0])
+        return meaning
+
+    def _of_kind(self, kind: str) -> list[int]:
+        return [column for column, meaning in enumerate(self._meanings) if meaning.kind == kind]
+
+    def _best(self, columns: Sequence[int]) -> list[int]:
+        """Those whose header says it most plainly. An idle effort yields to a command topic."""
+        commanded = [c for c in columns if "/data" in self._headers[c]]
+        if commanded and all(self._idle(c) for c in columns if c not in commanded):
+            return commanded
+        best = min((self._meanings[column].rank for column in columns), default=0)
+        return [column for column in columns if self._meanings[column].rank == best]
+
+    def _idle(self, column: int) -> bool:
+        return not re.search("[1-9]", "".join(self._layout.cells(column)))
+
+    def _time(self) -> int:
+        if self._request.options.time:
+            return self._find("time", self._request.options.time)
+        for export in ("__time", "%time"):
+            if export in self._headers:
+                return self._headers.index(export)
+        columns = self._best(self._of_kind("time")) or [
+            column
+            for column in range(len(self._headers))
+            if any(map(is_date_time, self._layout.cells(column)[:1]))
+        ]
+        columns = [column for column in columns if not self._meanings[column].label] or columns
+        if not columns:
+            raise self._error("has no time column: name it with --time, or give --rate")
+        if len(columns) > 1:
+            raise self._several("time", columns)
+        return columns[0]
+
+    def _stamp(self, position: int, time: int | None) -> tuple[int, ...]:
+        """The header stamp that goes with the position, in an export of a bag."""
+        prefix = words_of(self._meanings[position].prefix)
+        found = {
+            words_of(header)[len(prefix) :]: column
+            for column, header in enumerate(self._headers)
+            if words_of(header)[: len(prefix)] == prefix and column != time
+        }
+        for stem in (("header", "stamp"), ("field", "header", "stamp")):
+            if stem in found:
+                return (found[stem],)
+            for fraction in ("nanosec", "nsec"):
+                if (*stem, "sec") in found and (*stem, fraction) in found:
+                    return found[(*stem, "sec")], found[(*stem, fraction)]
+        return ()
+
+    def _joints(self) -> tuple[str, ...]:
+        """The joints' names, as the position columns give them."""
+        flagged = self._request.options.position
+        columns = [self._find("position", text) for text in flagged]
+        columns = columns or self._best(self._of_kind("position"))
+        labels = [self._meanings[column].label for column in columns]
+        if len(set(labels)) < len(labels) or (len(labels) > 1 and not all(labels)):
+            if not flagged:
+                raise self._several("position", columns)
+            labels = [str(number + 1) for number in range(len(columns))]
+        return tuple(
+            label if label and not label.isdigit() else DEFAULT_JOINT + label
+            for label in labels or [""]
+        )
+
+    def _columns(
+        self, kind: str, names: Sequence[str], flagged: Sequence[str], required: bool
+    ) -> dict[str, int]:
+        if flagged:
+            if len(flagged) != len(names):
+                raise LogError(
+                    f"--{kind} gives {len(flagged)} of the {len(names)} columns needed: "
+                    f"one for each of {listing(names)}, separated by commas"
+                )
+            return {n: self._find(kind, text) for n, text in zip(names, flagged, strict=True)}
+        found = {name: self._by_name(kind, name) for name in names}
+        if kind == "position":
+            self._named = {name for name in names if found[name]}
+        if not any(found.values()) or all(self._idle(c) for cs in found.values() for c in cs):
+            found = self._by_order(kind, names) or found
+        for columns in found.values():
+            if len(columns) > 1 and (required or kind == "velocity"):
+                raise self._several(kind, columns)
+        missing = [name for name in names if len(found[name]) != 1]
+        if missing and required:
+            joints = f" for {listing(missing)}" if len(names) > 1 or self._of_kind(kind) else ""
+            remedy = {
+                "velocity": f". {NO_VELOCITY_REMEDY}",
+                "effort": ", or give --effort none if no input acted",
+            }.get(kind, "")
+            raise self._error(
+                f"has no {_NAMES.get(kind, kind)} column{joints}: name it with --{kind}{remedy}"
+            )
+        return {} if missing else {name: columns[0] for name, columns in found.items()}
+
+    def _by_name(self, kind: str, name: str) -> list[int]:
+        written = self._request.in_file(name)
+        stem = words_of(written)[0] if words_of(written) else written
+        columns = [
+            column
+            for column, header in enumerate(self._headers)
+            if (self._meanings[column].kind == kind and self._labels(column, written))
+            or (stem in header.lower() and meaning_of(header, written).kind == kind)
+        ]
+        bare = "position" if name in self._request.names or not self._request.fields else "effort"
+        if not columns and kind == bare:
+            return [
+                column
+                for column, header in enumerate(self._headers)
+                if same_name(split_unit(header, kind)[0], written)
+            ]
+        return self._best(columns)
+
+    def _labels(self, column: int, name: str) -> bool:
+        label = self._meanings[column].label
+        return same_name(label, name) or (
+            label.isdigit()
+            and same_name(DEFAULT_JOINT + label, name)
+            and not self._counts_from_zero()
+        )
+
+    def _counts_from_zero(self) -> bool:
+        """Then q1 is the second joint, whatever joint1 suggests."""
+        return any(meaning.label == "0" for meaning in self._meanings)
+
+    def _by_order(self, kind: str, names: Sequence[str]) -> dict[str, list[int]]:
+        """A lone joint's lone column, or columns that are only numbered."""
+        columns = self._of_kind(kind)
+        if len(names) == 1:
+            positions = {self._meanings[column].label for column in self._of_kind("position")}
+            if names[0] in self._named or len(positions) > 1:  # never another joint's column
+                columns = [c for c in columns if self._meanings[c].label not in positions - {""}]
+            return {names[0]: self._best(columns)} if columns else {}
+        numbers = {
+            column: int(number[1])
+            for column in self._best(columns)
+            if (
+                number := re.fullmatch(
+                    r"(?i)(?:j|joint|axis)?[ _]?(\d+)", self._meanings[column].label
+                )
+            )
+        }
+        if not len(set(numbers.values())) == len(numbers) == len(names):
+            return {}
+        ordered = sorted(numbers, key=numbers.__getitem__)
+        if self._request.fields or self._meanings[ordered[0]].prefix:
+            headers = listing(self._headers[column] for column in ordered)
+            self._request.note(f"The columns {headers} are taken in order for {listing(names)}.")
+        return {name: [column] for name, column in zip(names, ordered, strict=True)}
+
+    def _find(self, kind: str, text: str) -> int:
+        """The column that a flag gives: as written, in any case, without its unit, or by number."""
+        for matches in (
+            lambda header: header == text,
+            lambda header: same_name(header, text),
+            lambda header: same_name(split_unit(header, kind)[0], text),
+        ):
+            columns = [column for column, header in enumerate(self._headers) if matches(header)]
+            if len(columns) == 1:
+                return columns[0]
+            if columns:
+                raise self._several(kind, columns)
+        if text.isdecimal() and 1 <= int(text) <= len(self._headers):
+            return int(text) - 1
+        raise self._error(f"has no column {text!r}, which --{kind} asks for")
+
+    def _several(self, kind: str, columns: Sequence[int]) -> LogError:
+        found = listing(f"{self._headers[column]} (column {column + 1})" for column in columns)
+        return self._request.error(
+            f"has several columns that could be the {_NAMES.get(kind, kind)}: {found}. "
+            f"Choose with --{kind}, by header or number"
+        )
+
+    def _error(self, text: str) -> LogError:
+        return self._request.error(f"{text}. {self._layout.describe()}")

@@ -1,0 +1,1 @@
+"""report.html: one page that opens offline and leads with the answer."""

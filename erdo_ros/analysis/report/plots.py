@@ -1,0 +1,189 @@
+"""The report's plots, as data that report.js hands to Plotly."""
+
+import base64
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from erdo_ros.analysis.comparison import Signal
+from erdo_ros.analysis.findings import Analysis
+from erdo_ros.analysis.report.curves import Curve, smoothed, thin, usable_cutoff
+from erdo_ros.analysis.score import Score
+from erdo_ros.logs.series import Series
+
+_PAGE_POINTS = 600_000  # in all the curves together, at 11 bytes each
+_CURVE_POINTS = 20_000
+_CURVES_A_CHANNEL = 16  # the most, with the tracking plots of a recorded run
+_CLOSE_UP_CYCLES = 12
+_MAX_MATRIX_ENTRIES = 16
+_TIME = "Time (s)"
+_SIGNALS = (
+    (Signal.MEASURED, "Disturbance", "measured"),
+    (Signal.CLASSICAL, "Classical observer", "classical"),
+    (Signal.LEARNED, "Learned prediction", "learned"),
+)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A curve. `style` names its look in report.js. `label` is ours, or is escaped there."""
+
+    label: str
+    style: str
+    curve: Curve
+
+    def to_json(self) -> dict[str, str]:
+        with np.errstate(over="ignore"):
+            x, y = (base64.b64encode(values.astype("<f4").tobytes()) for values in self.curve)
+        return {"label": self.label, "style": self.style, "x": x.decode(), "y": y.decode()}
+
+
+@dataclass(frozen=True)
+class Plot:
+    """`log` names the logarithmic axes: "", "y" or "xy"."""
+
+    title: str
+    caption: str
+    traces: Sequence[Trace]
+    x_label: str = _TIME
+    y_label: str = ""
+    log: str = ""
+
+    def to_json(self) -> dict[str, Any]:
+        traces = [trace.to_json() for trace in self.traces]
+        return {"traces": traces, "x": self.x_label, "y": self.y_label, "log": self.log}
+
+
+@dataclass(frozen=True)
+class Group:
+    """Plots under one heading."""
+
+    heading: str
+    plots: list[Plot] = field(default_factory=list)
+
+
+def plot_groups(analysis: Analysis) -> list[Group]:
+    """One group a channel, in their order, and then those that concern them all."""
+    count = max(len(analysis.findings), len(analysis.recording.input_names))
+    points = min(_CURVE_POINTS, _PAGE_POINTS // (_CURVES_A_CHANNEL * count))
+    groups = [Group(finding.name) for finding in analysis.findings]
+    scores = [finding.score for finding in analysis.findings if finding.score]
+    for channel, plots in enumerate(_signal_plots(analysis, scores, points)):
+        groups[channel].plots.extend([*plots, _spectrum_plot(scores[channel], points)])
+    if analysis.exosystem in ("tones", "angle"):
+        for channel, group in enumerate(groups):
+            group.plots.extend(_tone_plots(analysis, channel, points))
+    if analysis.exosystem != "constant":
+        groups.append(Group("Learning", list(_learning_plots(analysis))))
+    if analysis.recording.run:
+        groups.append(Group("Tracking and command", list(_run_plots(analysis, points))))
+    return groups
+
+
+def _signal_plots(analysis: Analysis, scores: list[Score], points: int) -> Iterator[list[Plot]]:
+    if not scores:
+        return
+    comparison, rows = analysis.comparison, len(analysis.comparison.series)
+    cutoffs = [usable_cutoff(2 * score.highest_frequency, comparison.period) for score in scores]
+    columns = len(_SIGNALS) * len(scores)
+    blocks = ((time, values[:, :columns]) for time, values in smoothed(comparison, cutoffs))
+    whole = thin(blocks, rows, points)
+    ending = thin(smoothed(comparison, cutoffs, max(0, rows - points)), points, points)
+    for channel, (score, cutoff) in enumerate(zip(scores, cutoffs, strict=True)):
+        cycle = 1 / (score.highest_frequency * comparison.period)
+        last = slice(-min(rows // 3, round(_CLOSE_UP_CYCLES * cycle)), None)
+        close_up = [(time[last], values[last]) for time, values in ending]
+        yield [
+            Plot(
+                title,
+                caption,
+                [
+                    Trace(label, style, curves[signal * len(scores) + channel])
+                    for signal, label, style in _SIGNALS
+                ],
+            )
+            for title, caption, curves in (
+                (
+                    "The disturbance and its estimate",
+                    "Each prediction is drawn at the time it would have acted. The disturbance "
+                    f"is what the model leaves unexplained, smoothed above {cutoff:.3g} Hz.",
+                    whole,
+                ),
+                ("Close-up of the end", "The same curves, with every sample.", close_up),
+            )
+        ]
+
+
+def _spectrum_plot(score: Score, points: int) -> Plot:
+    power = np.column_stack([score.measured, score.noise, score.classical, score.learned])
+    amplitude = np.sqrt(power / score.frequency[1])[1:]
+    # Low frequencies take most of a logarithmic axis, so only the high ones are thinned.
+    low = min(points // 2, len(amplitude) - 1)
+    frequency = score.frequency[1:]
+    high = thin([(frequency[low:], amplitude[low:])], len(amplitude) - low, points // 2)
+    labels = ("Before", "Sensor noise", "After, classical", "After, learned")
+    styles = ("measured", "noise", "classical", "learned")
+    traces = [
+        Trace(label, style, (np.append(frequency[:low], x), np.append(column[:low], y)))
+        for label, style, column, (x, y) in zip(labels, styles, amplitude.T, high, strict=True)
+    ]
+    caption = (
+        "The shares come from these curves. Where the disturbance is lost in the noise, "
+        "“after” is what that observer would itself add."
+    )
+    return Plot("Spectra before and after", caption, traces, "Frequency (Hz)", "RMS per √Hz", "xy")
+
+
+def _tone_plots(analysis: Analysis, channel: int, points: int) -> Iterator[Plot]:
+    by_angle = analysis.exosystem == "angle"
+    dots = [
+        (checkpoint.elapsed, value)
+        for checkpoint in analysis.replay.checkpoints
+        for value in (checkpoint.orders if by_angle else checkpoint.frequencies)[channel]
+    ]
+    if not dots:
+        return
+    if len(dots) > points:  # a stride could skip one tone altogether
+        dots = np.random.default_rng(0).choice(dots, points, replace=False).tolist()
+    what, unit = ("orders", "Order (1/turn)") if by_angle else ("frequencies", "Frequency (Hz)")
+    times, values = np.transpose(dots)
+    span = Trace("", "span", (np.array([0.0, analysis.replay.elapsed]), values[[0, 0]]))
+    traces = [span, Trace("Learned", "dots", (times, values))]
+    caption = f"The {what} in use at each moment, from the samples before it alone."
+    yield Plot(f"Learned {what}", caption, traces, y_label=unit)
+
+
+def _learning_plots(analysis: Analysis) -> Iterator[Plot]:
+    checkpoints = analysis.replay.checkpoints
+    times = np.array([checkpoint.elapsed for checkpoint in checkpoints])
+    if analysis.exosystem == "matrix":
+        matrices = np.array([checkpoint.matrix for checkpoint in checkpoints])
+        largest = np.argsort(-np.abs(matrices[-1]), axis=None)[:_MAX_MATRIX_ENTRIES]
+        entries = zip(*np.unravel_index(np.sort(largest), matrices.shape[1:]), strict=True)
+        traces = [
+            Trace(f"S[{i + 1},{j + 1}]", "any", (times, matrices[:, i, j])) for i, j in entries
+        ]
+        caption = f"Its entries, or the {_MAX_MATRIX_ENTRIES} largest."
+        yield Plot("The learned S", caption, traces, y_label="1/s")
+    eigenvalues = np.array([checkpoint.min_eigenvalue for checkpoint in checkpoints])
+    yield Plot(
+        "The history stack's smallest eigenvalue",
+        "Above zero, the stored experience determines the whole learned model.",
+        [Trace("Smallest eigenvalue", "learned", (times, eigenvalues))],
+    )
+
+
+def _run_plots(analysis: Analysis, points: int) -> Iterator[Plot]:
+    recording = analysis.recording
+    shown: list[tuple[str, str, Series | None]] = [
+        ("Reference", "What the controller was asked to follow.", recording.run.get("reference")),
+        ("Tracking error", "As the controller reported it.", recording.run.get("error")),
+        ("Command", "As it was sent.", recording.input),
+    ]
+    for title, caption, series in shown:
+        if series:
+            blocks = ((time - recording.time[0], values) for time, values in series.chunks())
+            curves = zip(series.names, thin(blocks, len(series), points), strict=True)
+            yield Plot(title, caption, [Trace(name, "any", curve) for name, curve in curves])

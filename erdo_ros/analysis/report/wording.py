@@ -1,0 +1,63 @@
+"""The summary's figures in words, alike on the page and in the terminal."""
+
+from typing import Any
+
+import numpy as np
+
+_MAX_NAMED = 3
+
+
+def headline(summary: dict[str, Any]) -> str:
+    channels = summary["channels"]
+    helped = [channel["name"] for channel in channels if channel["verdict"] == "helps"]
+    if all(channel["verdict"] == "unknown" for channel in channels):
+        return "This analysis cannot tell whether learning would help."
+    if not helped:
+        return "Learning would not help on this recording."
+    if len(helped) == len(channels):
+        return f"Learning would help{' on every channel' if len(channels) > 1 else ''}."
+    if len(helped) <= _MAX_NAMED:
+        return f"Learning would help on {', '.join(helped)}, and not on the rest."
+    return f"Learning would help on {len(helped)} of {len(channels)} channels."
+
+
+def percent(share: float | None) -> str:
+    """Rounded down, so that nothing short of everything reads as 100%."""
+    if share is None:
+        return "n/a"
+    digits = 2 if share >= 0.999 else 1 if share >= 0.9 else 0
+    return f"{np.floor(share * 10 ** (2 + digits)) / 10**digits:.{digits}f}%"
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    return "n/a" if value is None else f"{value:.{digits}g}"
+
+
+def learned(summary: dict[str, Any], channel: dict[str, Any]) -> list[tuple[str, str]]:
+    """Each tone or order of a channel, with a remark on its size and when it was held."""
+    if summary["exosystem"] == "matrix":
+        return [(f"{figure(value, 4)} Hz", "from S") for value in channel["frequencies"]]
+    items = []
+    for tone in channel["tones"]:
+        if "order" in tone:
+            label = f"order {figure(tone['order'], 4)}"
+        else:
+            label = f"{figure(tone['frequency'], 4)} Hz"
+        remark = f"amplitude {figure(tone['amplitude'], 2)}"
+        if tone["last"] < summary["recording"]["duration"]:
+            remark += f", until {figure(tone['last'])} s"
+        items.append((label, remark))
+    return items
+
+
+def answer_as_text(summary: dict[str, Any]) -> str:
+    lines = [headline(summary)]
+    for channel in summary["channels"]:
+        found = ", ".join(label for label, _ in learned(summary, channel)) or "nothing periodic"
+        lines += [
+            f"{channel['name']}: {found}",
+            f"  cancelled {percent(channel['share_cancelled'])}, "
+            f"classical observer {percent(channel['classical_share_cancelled'])}",
+            f"  {channel['explanation']}",
+        ]
+    return "\n".join(lines)

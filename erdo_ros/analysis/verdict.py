@@ -1,0 +1,57 @@
+"""Whether learning would help on one channel, in a word for programs and a sentence for people."""
+
+from dataclasses import dataclass
+
+from erdo_ros.analysis.score import Score
+
+_GAIN = 1.25  # a smaller ratio of residuals is not worth changing a controller for
+_LOSS = 0.9
+_LEAST_SHARE = 0.1
+_ROUNDING = 1e-6  # residuals below this share of the disturbance are not compared
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`word` is "helps", "no_gain", "worse" or "unknown"."""
+
+    word: str
+    sentence: str
+
+
+def improvement(score: Score) -> float | None:
+    """The classical observer's residual over the configured one's."""
+    floor = _ROUNDING * score.disturbance_rms
+    return max(score.classical_rms, floor) / max(score.learned_rms, floor) if floor else None
+
+
+def judge(score: Score | None, exosystem: str, learned_something: bool) -> Verdict:
+    if score is None:
+        return Verdict("unknown", "The recording is too short to tell. Record 20 s or more.")
+    ratio, share = improvement(score), score.share(score.learned_rms)
+    if ratio is None or share is None:
+        return Verdict("no_gain", "It would not help: no disturbance stands above the noise.")
+    if exosystem == "constant":
+        return Verdict(
+            "unknown",
+            "This configuration is the classical observer. To see what learning would add, "
+            "use --set observer.exosystem=auto.",
+        )
+    if ratio < _LOSS:
+        return Verdict(
+            "worse",
+            f"It would not help: it leaves {1 / ratio:.2f} times as much as the classical "
+            "observer. Use observer.exosystem: constant.",
+        )
+    if share < _LEAST_SHARE:
+        return Verdict(
+            "no_gain",
+            "It would not help: next to nothing of this disturbance was predicted in time. "
+            "Check the model, the delay and the problems in the data.",
+        )
+    if ratio >= _GAIN:
+        times = f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.1f}"
+        return Verdict("helps", f"It leaves {times} times less than the classical observer.")
+    reason = "what was learned adds little" if learned_something else "nothing lasting was learned"
+    return Verdict(
+        "no_gain", f"It would not help: {reason}, and the classical observer does about as well."
+    )

@@ -1,0 +1,86 @@
+"""The files that `erdo analyze` writes, and what it refuses."""
+
+import csv
+
+import numpy as np
+import pytest
+
+from erdo_ros.analysis.outputs import FILES, as_text_cell
+from erdo_ros.cli.main import main
+
+TIME = np.arange(0, 1, 0.004)
+
+
+@pytest.fixture(scope="module")
+def servo_table(record):
+    return record("servo", 0.3)[0]
+
+
+def run(log, out, *flags):
+    return main(["analyze", str(log), "--config", "servo", "--out", str(out), *flags])
+
+
+@pytest.mark.parametrize("scenario", ["two_mass", "servo", "cogging"])
+def test_a_replay_gives_the_estimates_of_the_run(record, analyze, scenario):
+    table, truth, estimates = record(scenario, 2.5, {"plant.start_time": 1.8e9})
+    output = analyze(table, scenario)
+
+    header = (output.folder / "estimate.csv").read_text().partition("\n")[0]
+    assert header.split(",") == ["time", *truth.model.channels]
+    recorded = [[estimate.time, *estimate.disturbance] for estimate in estimates]
+    np.testing.assert_allclose(output.estimate, recorded, rtol=0, atol=1e-9)
+    if scenario == "two_mass":
+        np.testing.assert_allclose(output.summary["S"], [[0, -1.5], [1.5, 0]], atol=0.01)
+
+
+def test_an_estimate_does_not_depend_on_later_samples(held_joint):
+    time = np.arange(0, 6, 0.004)
+    whole, start = (held_joint(part, np.sin(20 * part)).estimate for part in (time, time[:900]))
+    assert np.array_equal(whole[:900], start)
+
+
+def test_an_earlier_analysis_is_overwritten_only_when_forced(servo_table, tmp_path, capsys):
+    (tmp_path / "summary.json").write_text("earlier")
+    (tmp_path / "notes.txt").write_text("mine")
+
+    assert run(servo_table, tmp_path) == 2
+    assert "--force" in capsys.readouterr().err
+    assert (tmp_path / "summary.json").read_text() == "earlier"
+
+    assert run(servo_table, tmp_path, "--force") == 0
+    assert {path.name for path in tmp_path.iterdir()} == {*FILES, "notes.txt"}
+    assert (tmp_path / "summary.json").read_text() != "earlier"
+
+
+@pytest.mark.parametrize("below", ["", "folder"])
+def test_a_file_in_the_way_of_the_folder_is_refused(servo_table, capsys, below):
+    assert run(servo_table, servo_table / below, "--force") == 2
+    assert "needs a folder" in capsys.readouterr().err
+
+
+def test_a_failed_analysis_leaves_nothing(write_table, tmp_path, capsys):
+    table = write_table(["time", "position", "velocity", "effort"], [[0.5, 0, 0, 0]])
+    assert run(table, tmp_path / "out") == 2
+    assert capsys.readouterr().err.count("erdo:") == 1
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [
+        ("left-wheel", "left-wheel"),
+        ("=1+1", "'=1+1"),
+        ("\t@SUM(A1)", "'\t'@SUM(A1)"),
+        (" -2", "' -2"),
+        ("a;+1", "a;'+1"),
+    ],
+)
+def test_a_name_never_begins_a_formula(name, cell):
+    assert as_text_cell(name) == cell
+
+
+def test_the_header_keeps_an_awkward_name_in_one_cell(held_joint):
+    output = held_joint(TIME, 1.0, name='="Gelenk", ü')
+    with (output.folder / "estimate.csv").open(encoding="utf-8", newline="") as file:
+        assert next(csv.reader(file)) == ["time", '\'="Gelenk", ü']
+    assert output.channel["name"] == '="Gelenk", ü'

@@ -17,6 +17,7 @@ from erdo_ros.models import Mechanism, Model
 Motion = Callable[[float], Array]
 """From a time to rows of position, velocity and acceleration, one column a tracked state."""
 
+_SHORTEST_APPROACH = 0.5  # s
 # Beyond these, in s, a trajectory's stamp is taken to come from another clock.
 _MOST_OVERDUE = 1.0
 _MOST_AHEAD = 3600.0
@@ -108,8 +109,10 @@ class Reference:
         return slowdown
 
     def _take(self, path: Motion, end: float, now: float, present: Array) -> None:
-        gap = present - path(now)
-        approach = Approach(now, gap[0], gap[1], self._max_velocity, self._braking(present[0]))
+        gap, rate, _ = present - path(now)
+        # Once moving, a gentler approach could overshoot where a firm one does not.
+        shortest = 0.0 if present[1].any() else _SHORTEST_APPROACH
+        approach = Approach(now, gap, rate, self._max_velocity, self._braking(present[0]), shortest)
         self._path, self._approach = path, approach
         self._rest_time = max(end, approach.end)
         if math.isfinite(end):

@@ -16,6 +16,8 @@ class Approach:
         rate: The gap's rate of change.
         speed: The largest rate allowed.
         acceleration: The largest change of rate allowed.
+        shortest: The least time to take, in s, or 0. A small gap closed at the full
+            acceleration is a hammer blow.
     """
 
     def __init__(
@@ -25,11 +27,16 @@ class Approach:
         rate: Array,
         speed: Array,
         acceleration: Array,
+        shortest: float,
     ) -> None:
         if gap.any() and not rate.any():
             share = np.maximum(np.abs(gap) / np.abs(gap).max(), 1e-9)
             speed = share * np.min(speed / share)
             acceleration = share * np.min(acceleration / share)
+        if shortest:
+            lead = np.abs(2 * gap + rate * shortest)
+            enough = (lead + np.hypot(lead, rate * shortest)) / shortest**2
+            acceleration = np.minimum(acceleration, enough + 1e-12)
         direction = np.where(gap + rate * np.abs(rate) / (2 * acceleration) > 0, -1.0, 1.0)
         unlimited = np.sqrt(np.maximum(rate**2 / 2 - direction * acceleration * gap, 0.0))
         cruise = direction * np.minimum(unlimited, speed)

@@ -112,6 +112,16 @@ def test_far_set_point_is_approached_on_a_line_within_the_limits(time):
     assert q[-1].tolist() == [5, -3]
 
 
+def test_small_gaps_are_closed_without_a_kick():
+    nudged = activated()
+    nudged.follow(set_point(1e-3, 0), 0.0)
+    joining = activated(**{"reference.velocity": [0.1, 0]})
+    for reference, end, most in ((nudged, 1e-3, 0.0161), (joining, 0.06, 0.5)):
+        q, _, a = motion(reference, np.linspace(0, 0.6, 601))
+        assert np.abs(a).max() < most
+        np.testing.assert_allclose(q[-1], [end, 0], atol=1e-12)
+
+
 def test_default_approach_leaves_the_actuator_room():
     reference = activated(**{"command.limit": [2, 100]})
     reference.follow(set_point(5, 0), 0.0)

@@ -33,11 +33,13 @@ def plot_run(run: Run, path: str | Path) -> None:
     """Write tracking error, disturbance, learning and command against time. It overwrites."""
     from matplotlib.figure import Figure  # slow to import, and needs no display
 
-    figure = Figure(figsize=(9, 9), layout="constrained")
+    figure = Figure(figsize=(10, 9), layout="constrained")
     error, disturbance, learning, command = figure.subplots(4, sharex=True)
     model = run.model
     tracked = [model.state_fields[index][0] for index in model.tracked]
-    _lines(error, run.time, np.maximum(np.abs(run.error), 1e-12), tracked)
+    sizes = np.abs(run.error)
+    floor = max(np.median(sizes) / 1000 if sizes.size else 0.0, 1e-12)  # for zero crossings
+    _lines(error, run.time, np.maximum(sizes, floor), tracked)
     error.set(yscale="log", ylabel="|tracking error|")
     _lines(disturbance, run.time, run.disturbance, (), linewidth=3, alpha=0.3)
     _lines(disturbance, run.time, run.estimate, model.channels)
@@ -84,4 +86,4 @@ def _lines(
     lines = axes.plot(time, values, linewidth=linewidth, alpha=alpha)
     if names:
         labels = [name.replace("$", r"\$") for name in names[:_MOST_LINES]]
-        axes.legend(lines, labels, loc="upper right", ncol=3, fontsize="small")
+        axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from rosbags.highlevel import AnyReader
+
+from erdo_ros import load_config
+from erdo_ros.cli.main import main
+from erdo_ros.simulation import simulate
+
+
+@pytest.mark.parametrize(
+    "scenario", ["two_mass", "two_mass_matched", "oscillator", "servo", "cogging", "robot"]
+)
+def test_each_scenario_prints_a_summary_and_writes_nothing(scenario, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["simulate", scenario, "--duration", "0.1"]) == 0
+    assert "tracking error" in capsys.readouterr().out
+    assert not list(tmp_path.iterdir())
+
+
+def test_plot_is_overwritten_only_when_forced(tmp_path, capsys):
+    plot = tmp_path / "run.svg"
+    plot.write_text("mine")
+    command = ["simulate", "two_mass", "--duration", "0.1", "--out", str(plot)]
+    assert main(command) == 2
+    assert "--force" in capsys.readouterr().err
+    assert plot.read_text() == "mine"
+    assert main([*command, "--force"]) == 0
+    assert "error in S" in plot.read_text()
+
+
+def test_bag_holds_the_run(tmp_path):
+    assert main(["simulate", "two_mass", "--duration", "0.05", "--record", f"{tmp_path}/bag"]) == 0
+    run, topics = simulate(load_config("two_mass"), 0.05), {}
+    with AnyReader([tmp_path / "bag"]) as reader:
+        for connection, _, data in reader.messages():
+            message = reader.deserialize(data, connection.msgtype)
+            topics.setdefault(connection.topic, []).append(message)
+    states = topics["/erdo/joint_states"]
+    assert states[7].name == ["mass1", "mass2"]
+    assert states[7].header.stamp.nanosec == 7_000_000
+    np.testing.assert_array_equal([each.position for each in states], run.state[:, ::2])
+    np.testing.assert_array_equal([each.velocity for each in states], run.state[:, 1::2])
+    np.testing.assert_array_equal([each.data for each in topics["/erdo/command"]], run.command)
+    estimates = topics["/erdo/observer/disturbance"]
+    np.testing.assert_array_equal([each.effort for each in estimates], run.estimate)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--duration", "0"], "above 0"),
+        (["--duration", "nan"], "above 0"),
+        (["--out", "run.txt"], ".png"),
+        (["--set", "plant.recording=absent.csv"], "no such file"),
+    ],
+)
+def test_mistake_gives_one_message_and_leaves_no_bag(arguments, cause, tmp_path, capsys):
+    assert main(["simulate", "servo", "--record", f"{tmp_path}/bag", *arguments]) == 2
+    assert cause in capsys.readouterr().err
+    assert not (tmp_path / "bag").exists()
+
+
+def test_divergence_sets_the_exit_status(capsys):
+    assert main(["simulate", "two_mass", "--set", "plant.input_gain=-50"]) == 1
+    assert "diverged" in capsys.readouterr().out

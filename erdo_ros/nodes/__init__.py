@@ -1,0 +1,1 @@
+"""The lifecycle nodes, and the conversion between messages and arrays."""

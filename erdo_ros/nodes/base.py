@@ -1,0 +1,254 @@
+"""What the nodes share: a lifecycle that logs its failures, parameters and diagnostics."""
+
+import traceback
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from lifecycle_msgs.srv import ChangeState
+from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
+from rclpy.exceptions import NameValidationException
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.publisher import Publisher
+from rclpy.qos import QoSProfile
+from rclpy.service import Service
+from std_srvs.srv import Trigger
+
+from erdo_ros.config import PARAMETERS, Config
+from erdo_ros.errors import ConfigError, ErdoError
+from erdo_ros.models import Model, build_model
+from erdo_ros.nodes import qos, topics
+from erdo_ros.nodes.description import wait_for_description
+from erdo_ros.nodes.diagnostics import OK, Report
+from erdo_ros.nodes.parameters import NodeParameters
+
+_DELIVERY_PATIENCE = Duration(seconds=0.5)
+_REPEAT_PERIOD = 5.0  # s between two logs of a fault that recurs with every sample
+
+
+class ErdoNode(LifecycleNode):
+    """A lifecycle node that is set up from a Config.
+
+    A subclass makes its entities in `build`, through the methods here, and they all go again at
+    cleanup or when configuring fails. Subscriptions and timers run while inactive too, so each
+    callback minds `is_active`.
+
+    Args:
+        source: A scenario's name or a parameter file, if the ROS arguments are not all.
+        overrides: Values that take precedence over `source`.
+        namespace: Where the node lives, unless a ROS argument says otherwise.
+    """
+
+    NAME: str
+    TASK: str  # names its diagnostics
+    LIVE: tuple[str, ...] = ()  # prefixes of the live parameters that it acts on
+    LINGER = 0.0  # s for which it goes on listening when its process ends
+
+    config: Config
+    model: Model
+
+    def __init__(
+        self,
+        source: str | None = None,
+        overrides: Mapping[str, Any] | None = None,
+        namespace: str = topics.NAMESPACE,
+    ) -> None:
+        super().__init__(self.NAME, namespace=namespace)
+        self.is_configured = False
+        self.is_active = False
+        self.lock_step = False
+        self.failure = ""  # why the last transition failed
+        self._entities = ExitStack()
+        self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self._settings = NodeParameters(self, source, overrides or {}, self._change)
+        self._refuse_invalid_transitions()
+
+    def build(self) -> None:
+        """Configure: make the algorithm and the entities from `config` and `model`."""
+        raise NotImplementedError
+
+    def start(self) -> None:
+        """Activate."""
+
+    def stop(self) -> None:
+        """Deactivate. It runs on every way out of the active state."""
+
+    def retune(self, config: Config) -> None:
+        """Take up a change of live parameters."""
+
+    def report(self) -> Report:
+        """The active node's diagnostics."""
+        raise NotImplementedError
+
+    def fault(self, reason: str) -> None:
+        """A callback has raised an unexpected error."""
+
+    def advertise(self, message_type: type, topic: str, profile: QoSProfile) -> Publisher:
+        publisher = self.create_publisher(message_type, topic, self.delivery(profile))
+        self._entities.callback(self.destroy_publisher, publisher)
+        self._entities.callback(publisher.wait_for_all_acked, _DELIVERY_PATIENCE)
+        return publisher
+
+    def listen(
+        self,
+        message_type: type,
+        topic: str,
+        callback: Callable[[Any], None],
+        profile: QoSProfile,
+        raw: bool = True,
+        **options: Any,
+    ) -> None:
+        subscription = self.create_subscription(
+            message_type, topic, self._guarded(callback), profile, raw=raw, **options
+        )
+        self._entities.callback(self.destroy_subscription, subscription)
+
+    def every(self, period: float, callback: Callable[[], None]) -> None:
+        guarded = self._guarded(lambda _: callback())
+        timer = self.create_timer(period, lambda: guarded(None), clock=self._wall_clock)
+        self._entities.callback(self.destroy_timer, timer)
+
+    def serve(self, name: str, action: Callable[[], str]) -> Service:
+        """Offer `~/name`, which answers with the action's text, or fails with its ErdoError."""
+        service = self.create_service(Trigger, f"~/{name}", lambda *_: respond(action))
+        self._entities.callback(self.destroy_service, service)
+        return service
+
+    def at_cleanup(self, action: Callable[[], object]) -> None:
+        self._entities.callback(action)
+
+    def delivery(self, free_running: QoSProfile) -> QoSProfile:
+        """The profile for a topic of the loop."""
+        return qos.LOCK_STEP if self.lock_step else free_running
+
+    def now(self) -> int:
+        """ROS time in ns."""
+        return self.get_clock().now().nanoseconds
+
+    def publish_diagnostics(self) -> None:
+        report = self.report() if self.is_active else Report(OK, "inactive")
+        self._diagnostics.publish(report.to_message(self, self.TASK))
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._attempt("configure", self._configure, undo=self._release)
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._attempt("activate", self._activate, undo=self._deactivate)
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._attempt("deactivate", self._deactivate)
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._attempt("clean up", self._release)
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._attempt("shut down", self._release)
+
+    def on_error(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._attempt("recover", self._release)
+
+    def close(self) -> None:
+        """Shut down from whichever state, and destroy the node."""
+        if self._state_machine.current_state[1] in ("unconfigured", "inactive", "active"):
+            self.trigger_shutdown()
+        self.destroy_node()
+
+    def _configure(self) -> None:
+        config = self._settings.gather()
+        model = config.model
+        if model.type == "urdf" and not (model.urdf or model.robot_description):
+            config = config.updated({"model.robot_description": wait_for_description(self)})
+        self.model = build_model(config)
+        self.config = config
+        self.lock_step = topics.runs_in_lock_step(config)
+        self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
+        self._entities.callback(self.destroy_publisher, self._diagnostics)
+        self.build()
+        self.every(1.0, self.publish_diagnostics)
+        self.is_configured = True
+
+    def _activate(self) -> None:
+        self.is_active = True
+        self.start()
+
+    def _deactivate(self) -> None:
+        if self.is_active:
+            self.is_active = False
+            self.stop()
+
+    def _release(self) -> None:
+        self.is_configured = False
+        with self._entities:
+            self._deactivate()
+
+    def _attempt(
+        self, verb: str, action: Callable[[], None], undo: Callable[[], None] | None = None
+    ) -> TransitionCallbackReturn:
+        """rclpy swallows a transition's exception, so log it here."""
+        try:
+            action()
+        except (ErdoError, OSError, NameValidationException) as error:
+            self.failure = str(error)
+        except Exception:
+            self.failure = traceback.format_exc()
+        else:
+            return TransitionCallbackReturn.SUCCESS
+        self.get_logger().error(f"cannot {verb}: {self.failure}")
+        if undo is None:
+            return TransitionCallbackReturn.ERROR
+        undo()
+        return TransitionCallbackReturn.FAILURE
+
+    def _guarded(self, callback: Callable[[Any], None]) -> Callable[[Any], None]:
+        """An exception that reached the executor would end the process."""
+
+        def guarded(message: Any) -> None:
+            try:
+                callback(message)
+            except ErdoError as error:
+                self.get_logger().error(str(error), throttle_duration_sec=_REPEAT_PERIOD)
+            except Exception as error:
+                self.fault(f"{type(error).__name__}: {error}")
+                details = traceback.format_exc()
+                self.get_logger().fatal(details, throttle_duration_sec=_REPEAT_PERIOD)
+
+        return guarded
+
+    def _change(self, changes: dict[str, Any]) -> None:
+        if not self.is_configured:
+            return
+        for name in changes:
+            if name not in PARAMETERS or not PARAMETERS[name].live:
+                raise ConfigError(f"{name} is fixed once configured; clean the node up first")
+            if not name.startswith(self.LIVE):
+                owner = "observer" if name.startswith(("observer.", "history.")) else "controller"
+                raise ConfigError(f"{name} has no effect on this node; set it on the {owner}")
+        config = self.config.updated(changes)
+        config.check(self.model)
+        self.retune(config)
+        self.config = config
+
+    def _refuse_invalid_transitions(self) -> None:
+        """rclpy raises, and so ends the process, on a transition id that is not available."""
+        change_state = self._service_change_state.callback
+
+        def checked(request: ChangeState.Request, response: ChangeState.Response) -> Any:
+            available = [transition[0] for transition in self._state_machine.available_transitions]
+            if request.transition.label or request.transition.id in available:
+                return change_state(request, response)
+            state = self._state_machine.current_state[1]
+            self.get_logger().warning(f"transition {request.transition.id} refused while {state}")
+            return response
+
+        self._service_change_state.callback = checked
+
+
+def respond(action: Callable[[], str]) -> Trigger.Response:
+    try:
+        return Trigger.Response(success=True, message=action())
+    except (ErdoError, OSError) as error:
+        return Trigger.Response(success=False, message=str(error))
+    except Exception:
+        return Trigger.Response(success=False, message=traceback.format_exc())

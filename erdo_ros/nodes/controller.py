@@ -1,0 +1,274 @@
+"""The controller node."""
+
+import math
+from time import monotonic
+
+import numpy as np
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+from trajectory_msgs.msg import JointTrajectory
+
+from erdo_ros import Controller, Estimate
+from erdo_ros.arrays import Array
+from erdo_ros.config import Config
+from erdo_ros.control.trajectory import Trajectory, TrajectoryError
+from erdo_ros.errors import ConfigError, ErdoError
+from erdo_ros.nodes import qos, topics
+from erdo_ros.nodes.base import ErdoNode
+from erdo_ros.nodes.commands import CommandFormat
+from erdo_ros.nodes.control_messages import StatusWriter, trajectory_from
+from erdo_ros.nodes.diagnostics import ERROR, OK, WARN, RateMeter, Report
+from erdo_ros.nodes.process import run_node
+from erdo_ros.nodes.states import STATE_TYPES, Sample, StateReader
+from erdo_ros.nodes.supervisor import Supervisor
+from erdo_ros.nodes.wire import JointEncoder, decode_array
+
+_WATCHDOG_PERIOD = 0.01  # s
+_SAFE_REPEAT_PERIOD = 0.1  # s
+_IN_STEP = 3  # states in a row that the user's controller answers before we wait for it
+
+
+class ControllerNode(ErdoNode):
+    """Answers each state with a command at once, and sends the safe command when it must.
+
+    Attributes:
+        estimate: The newest that has arrived.
+        commands: Counts the samples answered.
+    """
+
+    NAME = "controller"
+    TASK = "control"
+    LIVE = ("controller.", "command.", "safety.", "state.", "reference.")
+
+    def build(self) -> None:
+        config, model = self.config, self.model
+        self.supervisor = Supervisor(config, model)
+        self.estimate: Estimate | None = None
+        self.commands = RateMeter()
+        self._mode = config.controller.mode
+        if self._mode == "watch":
+            return
+        self._states = StateReader(config.state.type, model.measured_fields, model.joints, self.now)
+        self._format = CommandFormat(config.command.type, model.joints)
+        self._encode_applied = JointEncoder(model.joints)
+        self._encode_status = StatusWriter([model.state_fields[i][0] for i in model.tracked])
+        self._unanswered: Sample | None = None
+        self._sent: Array | None = None
+        self._stamp = 0
+        self._displayed = self._estimate_heard = self._safe_sent = -math.inf
+        self._was_overdue = self._has_user_spoken = self._saturated = False
+        self._user_streak = self._trips = 0
+        self._reported_trip = ""
+
+        command_type, command_topic = self._format.message_type, topics.command_topic(config)
+        self._command = self.advertise(command_type, command_topic, qos.COMMAND)
+        self._applied = self.advertise(JointState, topics.APPLIED, qos.RELIABLE)
+        newest, state_type = self.delivery(qos.NEWEST), STATE_TYPES[config.state.type]
+        self.listen(state_type, topics.state_topic(config), self._on_state, newest)
+        self.listen(Float64MultiArray, topics.FORECAST, self._on_forecast, newest)
+        if self._mode == "control":
+            self._status = self.advertise(JointState, topics.CONTROLLER_STATE, qos.RELIABLE)
+            self.listen(JointTrajectory, topics.REFERENCE, self._on_reference, qos.RELIABLE, False)
+        elif self.resolve_topic_name(config.command.user_topic) == self._command.topic_name:
+            raise ConfigError("command.user_topic must differ from command.topic")
+        else:
+            self.listen(command_type, config.command.user_topic, self._on_user, qos.NEWEST)
+        if not self.lock_step:
+            self.every(_WATCHDOG_PERIOD, self._watch)
+        self.serve("recover", self._recover)
+        if not (config.simulated or np.isfinite(config.command.limits(model)).all()):
+            self.get_logger().warning("command.limit is not set, so commands can be of any size")
+
+    def start(self) -> None:
+        self.supervisor.start()
+        self._reported_trip = ""
+        if self.lock_step:
+            self._answer_if_estimated()
+
+    def stop(self) -> None:
+        if self._mode != "watch":
+            self._send_parting_command()
+
+    def retune(self, config: Config) -> None:
+        self.supervisor.retune(config)
+
+    def fault(self, reason: str) -> None:
+        if self.is_active and self._mode != "watch":
+            self.supervisor.trip(f"internal error: {reason}")
+            self._send_parting_command()
+            self._report_trip()
+
+    @property
+    def is_commanding(self) -> bool:
+        return self.is_active and self.supervisor.is_engaged and not self.supervisor.trip_reason
+
+    @property
+    def phase(self) -> str:
+        law = self.supervisor.law
+        if self.supervisor.trip_reason:
+            return "tripped"
+        if not self.supervisor.is_engaged:
+            return "watching" if self._mode == "watch" else "waiting"
+        return law.status.phase if isinstance(law, Controller) else "assisting"
+
+    def report(self) -> Report:
+        if self._mode == "watch":
+            return Report(OK, "watching: nothing is commanded", {"phase": self.phase})
+        age, rate = monotonic() - self._estimate_heard, self.commands.rate()
+        saturated, self._saturated = self._saturated, False
+        values = {
+            "phase": self.phase,
+            "saturated": saturated,
+            "rate": rate,
+            "dropped_samples": self.supervisor.law.clock.dropped + self._states.refused,
+            "estimate_age": age,
+            "trips": self._trips,
+        }
+        if self.supervisor.trip_reason:
+            return Report(ERROR, f"tripped: {self.supervisor.trip_reason}", values)
+        if not self.supervisor.is_engaged:
+            awaited = f"states on {topics.state_topic(self.config)}"
+            if self._mode == "assist":
+                awaited += f" and commands on {self.config.command.user_topic}"
+            return Report(WARN, self._states.complaint() or f"waiting for {awaited}", values)
+        if self.count_publishers(self._command.topic_name) > 1:
+            return Report(WARN, f"something else publishes on {self._command.topic_name}", values)
+        if age > self.config.observer.timeout:
+            return Report(WARN, "no estimate from the observer; running without it", values)
+        return Report(WARN, "saturated", values) if saturated else Report(OK, self.phase, values)
+
+    def _on_state(self, data: bytes) -> None:
+        if not (self.is_active or self.lock_step) or not (sample := self._states.read(data)):
+            return
+        if self.lock_step:
+            self._unanswered = sample
+            self._answer_if_estimated()
+            return
+        if self._mode == "assist":
+            # A controller that answers every state is waited for, lest we delay it by a sample.
+            self._user_streak = self._user_streak + 1 if self._has_user_spoken else 0
+            self._has_user_spoken = False
+            if self._user_streak >= _IN_STEP:
+                self._unanswered = sample
+                return
+        self._answer(sample)
+
+    def _on_forecast(self, data: bytes) -> None:
+        estimate = Estimate.from_array(decode_array(data))
+        if len(estimate.disturbance) != len(self.model.channels):
+            raise ConfigError("the observer has another model; give both nodes the same parameters")
+        self.estimate, self._estimate_heard = estimate, monotonic()
+        if self.lock_step:
+            self._answer_if_estimated()
+
+    def _answer_if_estimated(self) -> None:
+        sample, estimate = self._unanswered, self.estimate
+        if self.is_active and sample and estimate is not None and estimate.time == sample.time:
+            self._answer(sample)
+
+    def _on_user(self, data: bytes) -> None:
+        if self.is_active:
+            self.supervisor.hear_user(self._format.decode(data), monotonic())
+            self._has_user_spoken = True
+            if self._unanswered:
+                self._answer(self._unanswered)
+
+    def _answer(self, sample: Sample) -> None:
+        supervisor, self._unanswered = self.supervisor, None
+        is_first = not supervisor.is_engaged
+        held = self._acting_command() if is_first else None
+        dropped = supervisor.law.clock.dropped
+        u = supervisor.answer(sample.time, sample.x, self.estimate, monotonic(), held)
+        if u is None:
+            return
+        self._command.publish(self._format.encode(sample.stamp, u))
+        if supervisor.law.clock.dropped != dropped:
+            return  # the last command again, of which the observer knows
+        self._applied.publish(self._encode_applied(sample.stamp, effort=u))
+        self._stamp, self._sent = sample.stamp, u
+        self._saturated |= supervisor.law.saturated
+        self.commands.count += 1
+        if supervisor.trip_reason:
+            self._report_trip()
+        elif abs(sample.time - self._displayed) >= topics.SIGNAL_PERIOD:
+            self._displayed = sample.time
+            if isinstance(supervisor.law, Controller):
+                self._status.publish(self._encode_status(sample.stamp, supervisor.law.status))
+        if is_first and (trajectory := supervisor.take_early_trajectory()):
+            self._follow(trajectory)
+
+    def _acting_command(self) -> Array | None:
+        """What the robot is doing as we take over, as well as it is known."""
+        effort = None if self.config.command.source == "topic" else self._states.effort()
+        return effort if effort is not None and effort.any() else self._sent
+
+    def _on_reference(self, message: JointTrajectory) -> None:
+        if self.is_active:
+            self._follow(trajectory_from(message))
+        else:
+            self.get_logger().warning("trajectory refused: the controller is not active")
+
+    def _follow(self, trajectory: Trajectory) -> None:
+        try:
+            slowdown = self.supervisor.follow(trajectory)
+        except TrajectoryError as error:
+            self.get_logger().error(f"trajectory refused: {error}", throttle_duration_sec=1.0)
+            return
+        if slowdown > 1:
+            self.get_logger().warning(
+                f"the trajectory is played {slowdown:.3g} times slower, to keep to "
+                "reference.max_velocity and reference.max_acceleration",
+                throttle_duration_sec=1.0,
+            )
+
+    def _watch(self) -> None:
+        if not self.is_active:
+            return
+        supervisor, now = self.supervisor, monotonic()
+        # It takes two looks: if this process was held up, fresh states are queued behind the first.
+        reason, was_overdue = supervisor.overdue(now), self._was_overdue
+        self._was_overdue = bool(reason)
+        if reason and was_overdue:
+            supervisor.trip(reason)
+        if not supervisor.trip_reason:
+            return
+        is_due = now - self._safe_sent >= _SAFE_REPEAT_PERIOD
+        if not self._reported_trip or (is_due and not supervisor.has_fresh_state(now)):
+            self._send_parting_command()
+            self._report_trip()
+
+    def _send_parting_command(self) -> None:
+        self._unanswered = self._unanswered if self.lock_step else None
+        self._sent = u = self.supervisor.parting_command()
+        self._safe_sent = monotonic()
+        self._command.publish(self._format.encode(self._stamp if self.lock_step else self.now(), u))
+        # In lock step the plant has had its answer to that sample, and takes no second one.
+        if self.commands.count and not self.lock_step:
+            self._applied.publish(self._encode_applied(self._stamp, effort=u))
+
+    def _report_trip(self) -> None:
+        if not self._reported_trip:
+            self._reported_trip = self.supervisor.trip_reason
+            self._trips += 1
+            self.get_logger().error(
+                f"tripped: {self._reported_trip}. Sending the safe command until "
+                f"{self.get_fully_qualified_name()}/recover is called or the node is activated anew"
+            )
+            self.publish_diagnostics()
+
+    def _recover(self) -> str:
+        if not (self.is_active and self.supervisor.trip_reason):
+            raise ErdoError("the controller has not tripped")
+        if cause := self.supervisor.overdue(monotonic()):
+            raise ErdoError(f"not recovered, as there is still {cause}")
+        self.start()
+        self.get_logger().info("recovered")
+        return "recovered; starting again from the present position"
+
+
+def main() -> int:
+    return run_node(ControllerNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

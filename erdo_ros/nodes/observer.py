@@ -1,0 +1,153 @@
+"""The observer node."""
+
+from pathlib import Path
+
+import numpy as np
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from erdo_ros import Estimate, Observer
+from erdo_ros.config import Config
+from erdo_ros.nodes import qos, topics
+from erdo_ros.nodes.base import ErdoNode
+from erdo_ros.nodes.commands import CommandFormat
+from erdo_ros.nodes.diagnostics import OK, WARN, RateMeter, Report
+from erdo_ros.nodes.history_services import HistoryServices
+from erdo_ros.nodes.pairing import InputPairing
+from erdo_ros.nodes.process import run_node
+from erdo_ros.nodes.states import STATE_TYPES, Sample, StateReader
+from erdo_ros.nodes.wire import JointDecoder, JointEncoder, encode_array
+from erdo_ros.observer.storage import load_history
+
+
+class ObserverNode(ErdoNode):
+    """Estimates the disturbance and learns its dynamics. It commands nothing."""
+
+    NAME = "observer"
+    TASK = "learning"
+    LIVE = ("observer.", "history.")
+
+    def build(self) -> None:
+        config, model = self.config, self.model
+        self.observer = Observer(config, model)
+        self.estimate: Estimate | None = None
+        self.samples = RateMeter()
+        self._load_history()
+        self._states = StateReader(config.state.type, model.measured_fields, model.joints, self.now)
+        self._commands = CommandFormat(config.command.type, model.joints)
+        self._pairing = InputPairing(config.command.source, self.lock_step)
+        self._decode_applied = JointDecoder()
+        self._encode_disturbance = JointEncoder(model.channels)
+        self._displayed = -np.inf
+
+        self._forecast = self.advertise(Float64MultiArray, topics.FORECAST, qos.NEWEST)
+        self._disturbance = self.advertise(JointState, topics.DISTURBANCE, qos.RELIABLE)
+        self._exosystem = self.advertise(Float64MultiArray, topics.EXOSYSTEM, qos.RELIABLE)
+        self._tones = self.advertise(Float64MultiArray, topics.TONES, qos.RELIABLE)
+        backlog = self.delivery(qos.BACKLOG)
+        state_type = STATE_TYPES[config.state.type]
+        self.listen(state_type, topics.state_topic(config), self._on_state, backlog)
+        self.listen(JointState, topics.APPLIED, self._on_applied, backlog)
+        if not self.lock_step and config.command.source != "effort":
+            command_type = self._commands.message_type
+            self.listen(command_type, topics.command_topic(config), self._on_command, backlog)
+        HistoryServices(self, self.observer)
+
+    def start(self) -> None:
+        self._observe()
+
+    def stop(self) -> None:
+        if not self.lock_step:
+            self._pairing = InputPairing(self.config.command.source, lock_step=False)
+
+    def retune(self, config: Config) -> None:
+        self.observer.retune(config)
+
+    def report(self) -> Report:
+        estimate, rate = self.estimate, self.samples.rate()
+        if estimate is None:
+            waiting = f"waiting for states on {topics.state_topic(self.config)}"
+            return Report(WARN, self._states.complaint() or waiting)
+        values = {
+            "exosystem": self.config.observer.kind(self.model),
+            "rank_condition": estimate.rank_condition,
+            "min_eigenvalue": self.observer.min_eigenvalue,
+            "input": self._pairing.source,
+            "rate": rate,
+            "dropped_samples": self.observer.clock.dropped + self._states.refused,
+            "restarts": self.observer.clock.restarts,
+        }
+        for name, frequencies in zip(self.model.channels, estimate.frequencies, strict=True):
+            values[f"tones/{name}"] = ", ".join(f"{hertz:.4g} Hz" for hertz in frequencies)
+        if not rate:
+            return Report(WARN, self._states.complaint() or "the states have stopped", values)
+        if self._pairing.source == "none":
+            no_input = "no input on command.topic or in the state's effort; taking it as zero"
+            return Report(WARN, no_input, values)
+        return Report(OK, "learned" if estimate.rank_condition else "learning", values)
+
+    def _load_history(self) -> None:
+        path = Path(self.config.history.path).expanduser()
+        if self.config.history.path and path.exists():
+            load_history(self.observer, path)
+            self.get_logger().info(f"starting warm from {path}")
+
+    def _on_state(self, data: bytes) -> None:
+        if (self.is_active or self.lock_step) and (sample := self._states.read(data)):
+            self._pairing.add_sample(sample, self._states.effort())
+            self._observe()
+
+    def _on_applied(self, data: bytes) -> None:
+        if self.is_active or self.lock_step:
+            applied = self._decode_applied(data)
+            if applied.names == self.model.joints and applied.effort.size == len(applied.names):
+                self._pairing.add_applied(applied.stamp / 1e9, applied.effort)
+                self._observe()
+
+    def _on_command(self, data: bytes) -> None:
+        self._pairing.add_command(self._commands.decode(data))
+
+    def _observe(self) -> None:
+        if not self.is_active:
+            return
+        for inputs, sample in self._pairing.release():
+            for time, u in inputs:
+                self.observer.record_command(time, u)
+            dropped = self.observer.clock.dropped
+            self.estimate = self.observer.update(sample.time, sample.x)
+            if self.observer.clock.dropped == dropped:
+                self._publish(sample, self.estimate)
+
+    def _publish(self, sample: Sample, estimate: Estimate) -> None:
+        self._forecast.publish(encode_array(estimate.to_array()))
+        self._disturbance.publish(
+            self._encode_disturbance(sample.stamp, effort=estimate.disturbance)
+        )
+        self.samples.count += 1
+        if abs(sample.time - self._displayed) >= topics.MODEL_PERIOD:
+            self._displayed = sample.time
+            self._exosystem.publish(encode_array(np.atleast_2d(estimate.S), ("rows", "columns")))
+            self._tones.publish(encode_array(_tone_table(estimate), ("tones", _TONE_COLUMNS)))
+
+
+_TONE_COLUMNS = "channel, frequency, amplitude, order"
+
+
+def _tone_table(estimate: Estimate) -> np.ndarray:
+    """One row a tone. The order is 0 for a tone that follows the clock, not the shaft."""
+    rows = [
+        (channel, hertz, amplitude, orders[index] if len(orders) else 0.0)
+        for channel, (frequencies, amplitudes, orders) in enumerate(
+            zip(estimate.frequencies, estimate.amplitudes, estimate.orders, strict=True)
+        )
+        for index, (hertz, amplitude) in enumerate(zip(frequencies, amplitudes, strict=False))
+    ]
+    return np.array(rows, dtype=float).reshape(-1, 4)
+
+
+def main() -> int:
+    return run_node(ObserverNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

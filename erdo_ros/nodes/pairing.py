@@ -1,0 +1,108 @@
+"""Give the observer each sample with the inputs before it, in whatever order the topics arrive."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from erdo_ros.arrays import Array
+from erdo_ros.nodes.states import Sample
+
+Input = tuple[float, Array]
+"""The stamp of the sample that a command answered, in s, and the command."""
+
+_PATIENCE = 0.1  # s of samples that wait for our controller before it counts as gone
+_LEAST_WAITING = 3  # samples, for robots slower than that
+_COMMAND_LIFETIME = 0.5  # s for which an unstamped command is preferred to a reported effort
+_MAX_APPLIED = 20_000
+
+
+class _Waiting(NamedTuple):
+    sample: Sample
+    other_input: Input | None  # what acted before it, should our controller not say
+    other_source: str
+
+
+class InputPairing:
+    """Takes the input from our controller's stamped commands or, failing those, from elsewhere.
+
+    Running free, a sample is held until the controller has answered it or a later one. By then
+    every earlier command is here, and the observer does not compete with the controller for the
+    processor. In lock step the controller waits for the observer, so a sample is held only until
+    the one before it is answered.
+
+    Args:
+        preference: `command.source`.
+        lock_step: Whether the loop runs in lock step.
+
+    Attributes:
+        source: Where the last input came from: "controller", "topic", "effort" or "none".
+    """
+
+    def __init__(self, preference: str, lock_step: bool) -> None:
+        self.source = "none"
+        self._preference = preference
+        self._lock_step = lock_step
+        self._waiting: deque[_Waiting] = deque()
+        self._applied: deque[Input] = deque(maxlen=_MAX_APPLIED)
+        self._has_controller = lock_step
+        self._answered = -math.inf
+        self._released = -math.inf
+        self._newest: float | None = None
+        self._effort: Array | None = None
+        self._command: Array | None = None
+        self._command_age = 0.0
+
+    def add_applied(self, time: float, u: Array) -> None:
+        """Our controller's command. It replaces any for the same or a later stamp."""
+        while self._applied and self._applied[-1][0] >= time:
+            self._applied.pop()
+        self._applied.append((time, u))
+        self._answered = time
+        self._has_controller = True
+
+    def add_command(self, u: Array) -> None:
+        """An unstamped command, which is taken to answer the newest sample."""
+        self._command, self._command_age = u, 0.0
+
+    def add_sample(self, sample: Sample, effort: Array | None) -> None:
+        source, u = self._other_input()
+        before = None if u is None or self._newest is None else (self._newest, u)
+        self._waiting.append(_Waiting(sample, before, source))
+        if self._newest is not None:
+            self._command_age += abs(sample.time - self._newest)
+        self._newest, self._effort = sample.time, effort
+
+    def release(self) -> Iterator[tuple[list[Input], Sample]]:
+        """The samples that are ready, each after the inputs to record before it."""
+        while self._waiting and self._is_ready():
+            sample, other_input, other_source = self._waiting.popleft()
+            inputs = []
+            while self._applied and self._applied[0][0] < sample.time:
+                inputs.append(self._applied.popleft())
+            if inputs or self._has_controller:
+                self.source = "controller"
+            else:
+                self.source = other_source
+                inputs = [other_input] if other_input else []
+            self._released = sample.time
+            yield inputs, sample
+
+    def _is_ready(self) -> bool:
+        oldest, newest = self._waiting[0].sample.time, self._waiting[-1].sample.time
+        if self._lock_step:
+            return self._answered >= self._released or oldest <= self._released
+        if not self._has_controller or self._answered >= oldest or newest < oldest:
+            return True
+        if newest - oldest > _PATIENCE and len(self._waiting) > _LEAST_WAITING:
+            self._has_controller = False
+        # Stamps that stand still would otherwise pile up for ever.
+        return not self._has_controller or (newest == oldest and len(self._waiting) > 1)
+
+    def _other_input(self) -> tuple[str, Array | None]:
+        command, effort = self._command, None if self._preference == "topic" else self._effort
+        # A robot holds its last command, and many report an effort of zero whatever acts.
+        is_current = self._command_age < _COMMAND_LIFETIME or effort is None or not effort.any()
+        if command is not None and self._preference != "effort" and is_current:
+            return "topic", command
+        return ("none", None) if effort is None else ("effort", effort)

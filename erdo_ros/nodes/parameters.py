@@ -1,0 +1,170 @@
+"""A node's ROS parameters: declared from the schema, and checked by it when they change."""
+
+import difflib
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+from rclpy.parameter import Parameter as RosParameter
+
+from erdo_ros.config import PARAMETERS, Config
+from erdo_ros.config.files import find_file, read_parameters
+from erdo_ros.config.schema import lookup
+from erdo_ros.errors import ConfigError, ErdoError
+
+_DESCRIPTION = "robot_description"
+
+
+class NodeParameters:
+    """Gathers a configuration from three layers, each above the one before.
+
+    The layers are the scenario or file that the node was given, its ROS arguments, and what has
+    been set since it started. Files are read again at each configure, so a mistake can be mended
+    in the file as well as by setting a parameter.
+
+    Args:
+        node: Whose parameters these are.
+        source: A scenario's name, a file's path or None.
+        overrides: Values that take precedence over the file's.
+        apply: Is handed each valid change, and raises ErdoError to refuse it.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        source: str | None,
+        overrides: Mapping[str, Any],
+        apply: Callable[[dict[str, Any]], None],
+    ) -> None:
+        self._node = node
+        self._source = source
+        self._overrides = overrides
+        self._apply = apply
+        self._rclpy_own = set(node.get_parameters_by_prefix(""))
+        self._from_arguments = _arguments_of(node)
+        self._set: dict[str, Any] = {}  # None stands for "deleted"
+        self._is_showing = False
+        self._has_gathered = False
+        try:
+            self._show(self._merged())
+        except (ErdoError, OSError):
+            self._show({})  # configure will say what is wrong
+        node.add_on_set_parameters_callback(self._on_set)
+
+    def gather(self) -> Config:
+        """The configuration as it stands now. Raises ConfigError."""
+        if self._has_gathered and "--params-file" in sys.argv:
+            self._from_arguments = self._read_arguments_again()
+        self._has_gathered = True
+        values = self._merged()
+        self._show(values)
+        description = values.pop(_DESCRIPTION, None)
+        if description and values.get("model.type") == "urdf" and not values.get("model.urdf"):
+            values.setdefault("model.robot_description", description)
+        return Config.from_parameters(values)
+
+    def _merged(self) -> dict[str, Any]:
+        from_file = read_parameters(find_file(self._source)) if self._source else {}
+        merged = {**from_file, **self._overrides, **self._from_arguments, **self._set}
+        return {
+            name: value
+            for name, value in merged.items()
+            if value is not None and name not in self._rclpy_own and not self._is_mended(name)
+        }
+
+    def _is_mended(self, name: str) -> bool:
+        """Whether this is a misspelt name whose right spelling has been set since."""
+        if name in PARAMETERS or name == _DESCRIPTION:
+            return False
+        meant = difflib.get_close_matches(name, PARAMETERS, n=1)
+        return any(self._set.get(right) is not None for right in meant)
+
+    def _read_arguments_again(self) -> dict[str, Any]:
+        """rcl reads parameter files only for a new node, so make one for a moment."""
+        try:
+            twin = Node(
+                self._node.get_name(),
+                namespace=self._node.get_namespace(),
+                context=self._node.context,
+                cli_args=sys.argv,
+                use_global_arguments=False,
+                enable_rosout=False,
+                start_parameter_services=False,
+            )
+        except RuntimeError as error:
+            raise ConfigError(f"the parameter file cannot be read again: {error}") from None
+        try:
+            return _arguments_of(twin)
+        finally:
+            twin.destroy_node()
+
+    def _show(self, values: Mapping[str, Any]) -> None:
+        """Declare every parameter, misspelt ones too, with the value that is in force."""
+        self._is_showing = True
+        try:
+            for name in dict.fromkeys((*PARAMETERS, _DESCRIPTION, *values)):
+                value = _as_ros_value(name, values.get(name))
+                if self._node.has_parameter(name):
+                    if _plain(self._node.get_parameter_or(name).value) == value:
+                        continue
+                    self._node.undeclare_parameter(name)
+                self._node.declare_parameter(name, value, _describe(name), ignore_override=True)
+        finally:
+            self._is_showing = False
+
+    def _on_set(self, parameters: list[RosParameter]) -> SetParametersResult:
+        changes = {p.name: _plain(p.value) for p in parameters if p.name not in self._rclpy_own}
+        if self._is_showing or not changes:
+            return SetParametersResult(successful=True)
+        try:
+            for name, value in changes.items():
+                _check(name, value)
+            self._apply(changes)
+        except ErdoError as error:
+            self._node.get_logger().warning(f"parameter refused: {error}")
+            return SetParametersResult(successful=False, reason=str(error))
+        self._set.update(changes)
+        return SetParametersResult(successful=True)
+
+
+def _check(name: str, value: Any) -> None:
+    if name == _DESCRIPTION or (value is None and name not in PARAMETERS):
+        return
+    entry = lookup(name)
+    if entry.startup_only:
+        raise ConfigError(f"{name} names code to run, so it can be set only when the node starts")
+    if value is None:
+        raise ConfigError(f"{name} cannot be deleted; it must be {entry.valid}")
+    entry.parse(value)
+
+
+def _arguments_of(node: Node) -> dict[str, Any]:
+    # rclpy has no public way to list the overrides that were never declared, such as misspelt ones.
+    return {name: _plain(p.value) for name, p in node._parameter_overrides.items()}
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _as_ros_value(name: str, value: Any) -> Any:
+    """The value in its schema's type; as text where it has none; None for an empty list."""
+    if name not in PARAMETERS:
+        return None if value is None else str(value)
+    entry = PARAMETERS[name]
+    try:
+        typed = entry.default if value is None else entry.parse(value)
+    except ConfigError:
+        return str(value)
+    return (list(typed) or None) if entry.is_list else typed
+
+
+def _describe(name: str) -> ParameterDescriptor:
+    # Typing is dynamic so that `50` serves where `50.0` is meant.
+    descriptor = ParameterDescriptor(name=name, dynamic_typing=True)
+    if entry := PARAMETERS.get(name):
+        descriptor.description = f"{entry.doc} [{entry.unit}]" if entry.unit else entry.doc
+        descriptor.additional_constraints = entry.valid + ("; live" if entry.live else "")
+    return descriptor

@@ -1,0 +1,7 @@
+"""A six-joint arm in MuJoCo."""
+
+from erdo_ros.nodes import launching
+
+
+def generate_launch_description():
+    return launching.scenario("arm")

@@ -1,0 +1,7 @@
+"""A motor with cogging, through speed changes and a reversal."""
+
+from erdo_ros.nodes import launching
+
+
+def generate_launch_description():
+    return launching.scenario("cogging")

@@ -1,0 +1,7 @@
+"""A bag through the observer: ros2 launch erdo_ros replay.launch.py config:=FILE bag:=BAG"""
+
+from erdo_ros.nodes import launching
+
+
+def generate_launch_description():
+    return launching.replay()

@@ -1,0 +1,7 @@
+"""Your own robot: ros2 launch erdo_ros robot.launch.py config:=robot.yaml"""
+
+from erdo_ros.nodes import launching
+
+
+def generate_launch_description():
+    return launching.robot()

@@ -1,0 +1,7 @@
+"""One joint with a bias and three tones."""
+
+from erdo_ros.nodes import launching
+
+
+def generate_launch_description():
+    return launching.scenario("servo")

@@ -1,0 +1,7 @@
+"""The paper's two masses, with the disturbance in the force rows only."""
+
+from erdo_ros.nodes import launching
+
+
+def generate_launch_description():
+    return launching.scenario("two_mass_matched")

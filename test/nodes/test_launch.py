@@ -1,0 +1,82 @@
+"""The launch files, under the real launch and launch_ros, with erdo_ros installed."""
+
+import signal
+from pathlib import Path
+
+import pytest
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from erdo_ros import load_config
+from erdo_ros.logs import read_recording
+
+pytest.importorskip("launch_ros", reason="launch_ros is not installed; it comes with ROS 2 only")
+
+FOLDER = Path(__file__).resolve().parents[2] / "launch"
+SCENARIOS = ["two_mass", "two_mass_matched", "oscillator", "servo", "cogging", "arm"]
+
+# What `ros2 launch` does.
+ROS2_LAUNCH = """
+import sys
+from launch import LaunchDescription, LaunchService
+from launch.actions import IncludeLaunchDescription
+from launch.launch_description_sources import AnyLaunchDescriptionSource
+
+arguments = [argument.split(":=") for argument in sys.argv[2:]]
+file = IncludeLaunchDescription(AnyLaunchDescriptionSource(sys.argv[1]), launch_arguments=arguments)
+service = LaunchService(noninteractive=True)
+service.include_launch_description(LaunchDescription([file]))
+sys.exit(service.run())
+"""
+
+
+@pytest.fixture
+def launch(spawn):
+    from ament_index_python import PackageNotFoundError, get_package_prefix
+
+    try:
+        get_package_prefix("erdo_ros")
+    except (PackageNotFoundError, OSError):
+        pytest.skip("erdo_ros is not in the ament index: build it and source the workspace")
+    return lambda name, *more: spawn("-c", ROS2_LAUNCH, FOLDER / f"{name}.launch.py", *more)
+
+
+def interrupt(process):
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 0
+    assert "Traceback" not in process.output()
+    assert "process has died" not in process.output()
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_a_scenario_comes_up_and_ends_cleanly(graph, launch, name):
+    if name == "arm":
+        pytest.importorskip("mujoco")
+    applied = graph.collect(JointState, "/erdo/controller/applied")
+    process = launch(name)
+    graph.until(lambda: len(applied) > 100)
+    interrupt(process)
+
+
+def test_takes_a_namespace_and_records_from_the_first_sample(graph, launch, tmp_path):
+    applied = graph.collect(JointState, "/left/controller/applied")
+    process = launch("two_mass", "namespace:=left", "record:=bag")
+    graph.until(lambda: len(applied) > 300)
+    interrupt(process)
+    times = read_recording(tmp_path / "bag", load_config("two_mass")).time
+    assert times[:300].tolist() == [k / 1000 for k in range(300)]
+
+
+def test_a_robot_gets_commands_and_the_safe_one_last(graph, launch, parameter_file, spawn_robot):
+    commands = graph.collect(Float64MultiArray, "/effort_controller/commands")
+    spawn_robot()
+    process = launch("robot", f"config:={parameter_file({'command.safe': [0.25, 0.5]})}")
+    graph.until(lambda: len(commands) > 100)
+    interrupt(process)
+    graph.until(lambda: list(commands[-1].data) == [0.25, 0.5])
+
+
+def test_the_robot_file_refuses_a_simulation(launch):
+    process = launch("robot", "config:=servo")
+    assert process.wait(60) != 0
+    assert "has a plant section" in process.output()

@@ -1,0 +1,43 @@
+import signal
+
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from sensor_msgs.msg import JointState
+
+from erdo_ros.logs import read_recording
+from erdo_ros.nodes import recorder
+from erdo_ros.nodes.recorder import RecorderNode
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=str)
+def test_an_interrupted_bag_opens_with_what_had_arrived(
+    graph, parameter_file, spawn_node, tmp_path, number
+):
+    diagnostics = graph.collect(DiagnosticArray, "/diagnostics")
+    process = spawn_node("recorder", parameter_file(), "bag")
+    graph.publisher(JointState, "/joint_states")
+    graph.until(lambda: diagnostics)
+    for k in range(50):
+        graph.publish_state(1 + k / 100, (k, 0), effort=(0, 1))
+    seen = len(diagnostics)
+    graph.until(lambda: len(diagnostics) >= seen + 2)
+    process.send_signal(number)
+    process.wait(30)
+    assert read_recording(tmp_path / "bag", None).read().position[:, 0].tolist() == list(range(50))
+
+
+def test_what_the_queue_has_no_room_for_is_counted(graph, parameter_file, tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder, "_MAX_QUEUED", 10)
+    node = graph.start(RecorderNode, parameter_file(), path=str(tmp_path / "bag"))
+    for k in range(300):
+        graph.publish_state(1 + k / 100, (k, 0), effort=(0, 1))
+    graph.until(lambda: node.recorded["/joint_states"] + node.dropped["/joint_states"] == 300)
+    node.trigger_shutdown()
+    assert node.dropped["/joint_states"] > 0
+    assert len(read_recording(tmp_path / "bag", None)) == node.recorded["/joint_states"]
+
+
+def test_an_existing_bag_fails_configure(graph, parameter_file, tmp_path):
+    node = graph.process.add(RecorderNode(str(tmp_path), source=parameter_file()))
+    assert not graph.transition("recorder", label="configure")
+    assert "exists already" in node.failure

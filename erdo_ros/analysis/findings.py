@@ -57,7 +57,8 @@ def analyze(
     replay.run(recording, progress)
 
     comparison = compare(replay.steps, period, delay)
-    scores = score_channels(comparison, differences=2 if model.derives_velocity else 1)
+    differences = 2 if model.derives_velocity else 1
+    scores = score_channels(comparison, differences, config.observer.bandwidth)
     findings = []
     for channel, name in enumerate(model.channels):
         score = scores[channel] if scores else None

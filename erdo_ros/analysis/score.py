@@ -3,9 +3,11 @@
 A recording gives the disturbance only with differenced sensor noise on top, often the larger of
 the two. So the score is taken frequency by frequency. Where the disturbance stands clear of the
 noise, an observer leaves the measured difference. Elsewhere there is nothing to cancel, and it
-is charged with whatever it puts out.
+is charged with whatever it puts out. What it puts out far above the disturbance roughens the
+command but hardly moves an inertia, so that is counted apart, as noise.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +16,8 @@ from erdo_ros.analysis.comparison import Comparison, Signal
 from erdo_ros.analysis.spectra import MIN_ROWS, noise_floor, power_spectrum
 
 _LEARNING_TIME = 5.0  # s at the start that are not scored, or a third of a short recording
+_WITHIN_BAND = 0.999  # of the disturbance's varying power
+_BIAS_BINS = 2  # a Hann window spreads a constant over these
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,7 @@ class Score:
 
     Attributes:
         start: Seconds after the first sample from which the recording is scored.
+        band: Hz above which an observer's output counts as noise, where there is no disturbance.
         frequency: Hz.
         measured: The disturbance with the sensor noise.
         noise: The sensor noise alone.
@@ -31,6 +36,7 @@ class Score:
     """
 
     start: float
+    band: float
     frequency: np.ndarray
     measured: np.ndarray
     noise: np.ndarray
@@ -40,31 +46,40 @@ class Score:
 
     @property
     def disturbance_rms(self) -> float:
-        return float(np.sqrt(self.measured[self.clear].sum()))
+        return _rms(self.measured, self.clear)
 
     @property
     def learned_rms(self) -> float:
-        return float(np.sqrt(self.learned.sum()))
+        return _rms(self.learned, self._scored)
 
     @property
     def classical_rms(self) -> float:
-        return float(np.sqrt(self.classical.sum()))
+        return _rms(self.classical, self._scored)
 
     @property
-    def highest_frequency(self) -> float:
-        """Hz below which lies all but 0.1% of the power that stands clear, the bias aside."""
-        power = np.cumsum((self.measured * self.clear)[2:])
-        return float(self.frequency[2 + np.searchsorted(power, 0.999 * power[-1])])
+    def learned_noise_rms(self) -> float:
+        return _rms(self.learned, ~self._scored)
+
+    @property
+    def classical_noise_rms(self) -> float:
+        return _rms(self.classical, ~self._scored)
+
+    @property
+    def _scored(self) -> np.ndarray:
+        return self.clear | (self.frequency <= self.band)
 
     def share(self, residual_rms: float) -> float | None:
         """1 - residual / disturbance: negative for an observer that adds to the disturbance."""
         return 1.0 - residual_rms / self.disturbance_rms if self.disturbance_rms else None
 
 
-def score_channels(comparison: Comparison, differences: int) -> list[Score] | None:
+def score_channels(
+    comparison: Comparison, differences: int, bandwidth: float
+) -> list[Score] | None:
     """One score a channel, or None if the recording is too short.
 
     `differences` says how often the sensor's signal was differenced to measure the disturbance.
+    `bandwidth` is the observers', in rad/s.
     """
     rows = len(comparison.series)
     start = min(round(_LEARNING_TIME / comparison.period), rows // 3)
@@ -83,7 +98,20 @@ def score_channels(comparison: Comparison, differences: int) -> list[Score] | No
 
     learned = left(Signal.LEARNED, Signal.LEFT_BY_LEARNED)
     classical = left(Signal.CLASSICAL, Signal.LEFT_BY_CLASSICAL)
+    bands = [_band(spectrum.frequency, column, bandwidth) for column in (measured * clear).T]
+    channels = zip(measured.T, noise.T, clear.T, learned.T, classical.T, strict=True)
     return [
-        Score(comparison.seconds_at(start), spectrum.frequency, *columns)
-        for columns in zip(measured.T, noise.T, clear.T, learned.T, classical.T, strict=True)
+        Score(comparison.seconds_at(start), band, spectrum.frequency, *columns)
+        for band, columns in zip(bands, channels, strict=True)
     ]
+
+
+def _rms(power: np.ndarray, bins: np.ndarray) -> float:
+    return float(np.sqrt(power[bins].sum()))
+
+
+def _band(frequency: np.ndarray, clear_power: np.ndarray, bandwidth: float) -> float:
+    """Twice the frequency below which the disturbance lies, or twice the observers' own corner."""
+    power = np.cumsum(clear_power[_BIAS_BINS:])
+    highest = frequency[_BIAS_BINS + np.searchsorted(power, _WITHIN_BAND * power[-1])]
+    return float(min(2 * max(highest, bandwidth / math.tau), frequency[-1]))

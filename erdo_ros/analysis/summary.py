@@ -54,6 +54,9 @@ def _channel(analysis: Analysis, finding: Finding, index: int) -> dict[str, Any]
         "disturbance_rms": score and score.disturbance_rms,
         "residual_rms": score and score.learned_rms,
         "classical_residual_rms": score and score.classical_rms,
+        "band": score and score.band,
+        "noise_rms": score and score.learned_noise_rms,
+        "classical_noise_rms": score and score.classical_noise_rms,
         "frequencies": end.frequencies[index],
         "orders": end.orders[index],
         "tones": [

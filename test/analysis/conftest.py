@@ -11,7 +11,7 @@ import yaml
 
 from erdo_ros import load_config
 from erdo_ros.cli.main import main
-from erdo_ros.simulation import simulate
+from erdo_ros.simulation import Simulation
 
 
 @dataclass
@@ -63,7 +63,7 @@ def record(write_table):
             rows.append([nanoseconds / 1e9, *x, *u])
             estimates.append(estimate)
 
-        truth = simulate(load_config(scenario, overrides), duration, on_sample=keep)
+        truth = Simulation(load_config(scenario, overrides), duration).run(on_sample=keep)
         fields = [*truth.model.measured_fields, *((name, "effort") for name in truth.model.joints)]
         table = write_table(["time", *(f"{name}/{kind}" for name, kind in fields)], rows)
         return table, truth, estimates

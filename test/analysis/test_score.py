@@ -31,10 +31,14 @@ def test_the_share_is_what_the_predictions_truly_leave(record, analyze, override
     true_mean = (truth.disturbance[late:-1, 0] + truth.disturbance[late + 1 :, 0]) / 2
     predicted = [each.mean(each.time + delay, each.time + delay + 0.002)[0] for each in estimates]
     scored = slice(round(500 * output.summary["scored_from"]), len(true_mean))
-    true_share = 1 - rms(true_mean[scored] - predicted[scored]) / rms(true_mean[scored])
+    left = true_mean[scored] - predicted[scored]
+    in_band = np.fft.rfftfreq(len(left), 0.002) <= output.channel["band"]
+    slow = np.fft.irfft(np.fft.rfft(left) * in_band, len(left))
+    true_share = 1 - rms(slow) / rms(true_mean[scored])
 
     assert output.channel["disturbance_rms"] == pytest.approx(rms(true_mean[scored]), rel=0.03)
     assert output.channel["share_cancelled"] == pytest.approx(true_share, abs=0.02)
+    assert output.channel["noise_rms"] == pytest.approx(rms(left - slow), rel=0.2)
     assert output.channel["verdict"] == "helps"
 
 

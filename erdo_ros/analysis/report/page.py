@@ -13,7 +13,7 @@ from plotly.offline import get_plotlyjs
 
 from erdo_ros.analysis.findings import Analysis
 from erdo_ros.analysis.report.plots import Group, plot_groups
-from erdo_ros.analysis.report.wording import figure, headline, learned, percent
+from erdo_ros.analysis.report.wording import added_noise, figure, headline, learned, percent
 
 _BADGES = {"helps": "Helps", "no_gain": "No gain", "worse": "Worse", "unknown": "Cannot tell"}
 
@@ -91,7 +91,7 @@ def _answer_row(summary: dict[str, Any], index: int, channel: dict[str, Any]) ->
         "tr",
         _tag("th", _tag("a", channel["name"], href=f"#group-{index}"), size),
         _tag("td", _tag("ul", *tones) if tones else "None"),
-        _tag("td", _tag("div", *bars, class_="bars")),
+        _tag("td", _tag("div", *bars, class_="bars"), _tag("small", added_noise(channel))),
         _tag("td", badge, _tag("p", channel["explanation"])),
     )
 

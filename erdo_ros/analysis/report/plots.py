@@ -86,13 +86,13 @@ def _signal_plots(analysis: Analysis, scores: list[Score], points: int) -> Itera
     if not scores:
         return
     comparison, rows = analysis.comparison, len(analysis.comparison.series)
-    cutoffs = [usable_cutoff(2 * score.highest_frequency, comparison.period) for score in scores]
+    cutoffs = [usable_cutoff(score.band, comparison.period) for score in scores]
     columns = len(_SIGNALS) * len(scores)
     blocks = ((time, values[:, :columns]) for time, values in smoothed(comparison, cutoffs))
     whole = thin(blocks, rows, points)
     ending = thin(smoothed(comparison, cutoffs, max(0, rows - points)), points, points)
     for channel, (score, cutoff) in enumerate(zip(scores, cutoffs, strict=True)):
-        cycle = 1 / (score.highest_frequency * comparison.period)
+        cycle = 2 / (score.band * comparison.period)
         last = slice(-min(rows // 3, round(_CLOSE_UP_CYCLES * cycle)), None)
         close_up = [(time[last], values[last]) for time, values in ending]
         yield [
@@ -170,7 +170,7 @@ def _learning_plots(analysis: Analysis) -> Iterator[Plot]:
     eigenvalues = np.array([checkpoint.min_eigenvalue for checkpoint in checkpoints])
     yield Plot(
         "The history stack's smallest eigenvalue",
-        "Above zero, the stored experience determines the whole learned model.",
+        "From 0, where the stored experience cannot determine the learned model, to 1.",
         [Trace("Smallest eigenvalue", "learned", (times, eigenvalues))],
     )
 

@@ -6,8 +6,8 @@ const holders = [...document.querySelectorAll(".plot")];
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
 const STYLES = {
-  measured: { line: { color: colour("measured"), width: 2.5 } },
-  noise: { line: { color: colour("noise"), width: 1.5, dash: "dot" } },
+  measured: { line: { color: colour("measured"), width: 3.5 } },
+  noise: { line: { color: colour("noise"), width: 1, dash: "dot" } },
   classical: { line: { color: colour("classical"), width: 1.3 } },
   learned: { line: { color: colour("learned"), width: 1.3 } },
   dots: { mode: "markers", marker: { color: colour("learned"), size: 3 } },
@@ -28,7 +28,7 @@ function axis(title, logarithmic) {
   return {
     title: { text: title, standoff: 6 },
     type: logarithmic ? "log" : "linear",
-    exponentformat: logarithmic ? "power" : "e",
+    exponentformat: "e",
     minexponent: 4,
     gridcolor: "#edf0f3",
     zerolinecolor: colour("line"),
@@ -42,7 +42,7 @@ function draw(holder) {
     name: asText(label), x: floats(x), y: floats(y), mode: "lines", ...STYLES[style],
   }));
   const layout = {
-    xaxis: axis(plot.x, plot.log.includes("x")),
+    xaxis: { ...axis(plot.x, plot.log.includes("x")), minorloglabels: "complete" },
     yaxis: axis(plot.y, plot.log.includes("y")),
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     showlegend: traces.length <= 16 && !plot.traces.some(({ style }) => style === "dots"),

@@ -30,7 +30,10 @@ def percent(share: float | None) -> str:
 
 
 def figure(value: float | None, digits: int = 3) -> str:
-    return "n/a" if value is None else f"{value:.{digits}g}"
+    """`digits` significant digits, and all those before the point."""
+    if value is None:
+        return "n/a"
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e6 else f"{value:.{digits}g}"
 
 
 def learned(summary: dict[str, Any], channel: dict[str, Any]) -> list[tuple[str, str]]:
@@ -48,6 +51,15 @@ def learned(summary: dict[str, Any], channel: dict[str, Any]) -> list[tuple[str,
             remark += f", until {figure(tone['last'])} s"
         items.append((label, remark))
     return items
+
+
+def added_noise(channel: dict[str, Any]) -> str:
+    if not channel["noise_rms"]:
+        return ""
+    band, ours, classical = (
+        figure(channel[key], 2) for key in ("band", "noise_rms", "classical_noise_rms")
+    )
+    return f"Noise added above {band} Hz: RMS {ours}, classical {classical}"
 
 
 def answer_as_text(summary: dict[str, Any]) -> str:

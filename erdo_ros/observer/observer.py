@@ -1,6 +1,7 @@
 """The disturbance observer: states and commands in, estimates out."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,16 @@ from erdo_ros.models import Model, build_model
 from erdo_ros.observer.estimate import Estimate
 from erdo_ros.observer.exosystem import Exosystem
 from erdo_ros.observer.matrix import MatrixExosystem
-from erdo_ros.observer.periodic import PeriodicExosystem
+from erdo_ros.observer.periodic import AngleExosystem, FixedExosystem, ToneExosystem
 from erdo_ros.observer.regressor import Impulse, build_regressor
 from erdo_ros.timing import HeldSignal, SampleClock, Tick
+
+_EXOSYSTEMS: dict[str, Callable[[Config, Model], Exosystem]] = {
+    "matrix": MatrixExosystem,
+    "tones": ToneExosystem,
+    "angle": AngleExosystem,
+    "constant": FixedExosystem,
+}
 
 
 class Observer:
@@ -42,7 +50,8 @@ class Observer:
         self.estimate: Estimate = self._exosystem.estimate(0.0)
 
     def _build_exosystem(self) -> Exosystem:
-        kind = MatrixExosystem if self.kind == "matrix" else PeriodicExosystem
+        told = bool(self.config.observer.frequencies)
+        kind = FixedExosystem if told else _EXOSYSTEMS[self.kind]
         return kind(self.config, self.model)
 
     def update(self, t: float, x: ArrayLike) -> Estimate:

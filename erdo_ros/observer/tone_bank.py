@@ -1,0 +1,108 @@
+"""Which tones one channel's filter runs: the trusted ones of every span, each once."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from erdo_ros.observer.tone_filter import ToneFilter
+
+_DIED_OUT = 0.1  # of a tone's last trusted amplitude
+_RESEED = 9.0  # times the fit's doubt, before the fit is taken to know better than the filter
+_LEAST_DOUBT = 1e-6
+
+
+class Tone(NamedTuple):
+    """A trusted tone, carried forward to the filter's present.
+
+    Attributes:
+        resolution: how near another rate must be to count as the same tone.
+        doubt: the power of its phasor's likely error, as a share of its own.
+        lifetime: how long it stays in the filter after losing trust.
+    """
+
+    rate: float
+    chirp: float
+    phasor: complex
+    resolution: float
+    doubt: float
+    lifetime: float
+
+
+@dataclass
+class _Resident:
+    amplitude: float
+    deadline: float
+
+
+class ToneBank:
+    """A tone that loses trust lingers until it dies out or its lifetime ends.
+
+    A resonator without a tone does little harm, while dropping a real tone over one knock or one
+    step in the load would cost seconds of rejection.
+    """
+
+    def __init__(self, tone_filter: ToneFilter, channel: int, most_tones: int) -> None:
+        self._filter, self._channel, self._most_tones = tone_filter, channel, most_tones
+        self._residents: dict[int, _Resident] = {}
+
+    def presume(self, rate: float, deadline: float) -> None:
+        """Run a tone that no fit has found, such as a saved one. Its amplitude starts at zero."""
+        if len(self._residents) < self._most_tones:
+            self._residents[self._filter.add(self._channel, rate)] = _Resident(0.0, deadline)
+
+    def install(self, offered: list[Tone], progress: float) -> None:
+        """Take the trusted tones, best source first. `progress` is the time or the total travel."""
+        distinct: list[Tone] = []
+        for tone in offered:
+            if all(not _coincide(tone, other) for other in distinct):
+                distinct.append(tone)
+        distinct.sort(key=lambda tone: -abs(tone.phasor))
+        idle = set(self._residents)
+        homeless = []
+        for tone in distinct[: self._most_tones]:
+            place = min(idle, key=lambda at: abs(self._rate(at) - tone.rate), default=None)
+            if place is None or abs(self._rate(place) - tone.rate) > tone.resolution:
+                homeless.append(tone)
+                continue
+            idle.remove(place)
+            self._refresh(place, tone, progress)
+        for place in sorted(idle, key=lambda at: abs(self._phasor(at))):
+            crowded = len(self._residents) + len(homeless) > self._most_tones
+            self._linger(place, progress, crowded)
+        for tone in homeless:
+            place = self._filter.add(self._channel, tone.rate)
+            self._filter.seed(self._channel, place, tone.phasor)
+            self._refresh(place, tone, progress)
+
+    def clear(self) -> None:
+        while self._residents:
+            self._filter.remove(self._channel, self._residents.popitem()[0])
+
+    def _refresh(self, place: int, tone: Tone, progress: float) -> None:
+        self._residents[place] = _Resident(abs(tone.phasor), progress + tone.lifetime)
+        self._filter.tune(self._channel, place, tone.rate, tone.chirp)
+        disagreement = abs(tone.phasor - self._phasor(place)) ** 2
+        if disagreement > _RESEED * max(tone.doubt, _LEAST_DOUBT) * abs(tone.phasor) ** 2:
+            self._filter.seed(self._channel, place, tone.phasor)
+
+    def _linger(self, place: int, progress: float, crowded: bool) -> None:
+        resident = self._residents[place]
+        died_out = abs(self._phasor(place)) < _DIED_OUT * resident.amplitude
+        if crowded or died_out or progress > resident.deadline:
+            del self._residents[place]
+            self._filter.remove(self._channel, place)
+        else:
+            self._filter.tune(self._channel, place, self._rate(place), 0.0)
+
+    def _rate(self, place: int) -> float:
+        return float(self._filter.rates[self._channel, place])
+
+    def _phasor(self, place: int) -> complex:
+        return complex(self._filter.phasors[self._channel, place])
+
+
+def _coincide(tone: Tone, other: Tone) -> bool:
+    """Two tones of one fit are distinct however near; those of two spans are not."""
+    if math.isclose(tone.resolution, other.resolution):
+        return False
+    return abs(tone.rate - other.rate) < max(tone.resolution, other.resolution)

@@ -1,0 +1,170 @@
+"""Fit a trend and tones to a stretch of the stack, by Gauss-Newton, and look for further ones."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from erdo_ros.arrays import Array, ComplexArray
+from erdo_ros.observer.grid import BAND, Stretch
+
+FEWEST_CYCLES = 0.3
+"""A slower tone than this many cycles a stretch is only a trend."""
+
+_LONGEST_STEP = 1.0  # rad of phase at the stretch's ends, in one iteration
+_PADDING = 4
+_FLOOR_BINS = 24
+_RIDGE = 1e-11
+
+
+@dataclass(frozen=True)
+class ToneModel:
+    """w(origin + s) = level + slope s + the sum of Re(phasor exp(j (rate s + chirp s² / 2))).
+
+    Attributes:
+        labels: a number for each tone, by which it is known from one fit to the next.
+    """
+
+    origin: float
+    level: float
+    slope: float
+    labels: NDArray[np.int_]
+    phasors: ComplexArray
+    rates: Array
+    chirps: Array
+
+    @classmethod
+    def empty(cls) -> ToneModel:
+        nothing = np.zeros(0)
+        return cls(0.0, 0.0, 0.0, nothing.astype(int), nothing.astype(complex), nothing, nothing)
+
+    def carriers(self, places: Array) -> ComplexArray:
+        """Each tone's exp(j phase), one row a tone."""
+        s = places - self.origin
+        return np.exp(1j * (self.rates[:, None] + self.chirps[:, None] * (0.5 * s)) * s)
+
+    def trend(self, places: Array) -> Array:
+        return self.level + self.slope * (places - self.origin)
+
+    def moved_to(self, origin: float) -> ToneModel:
+        s = origin - self.origin
+        phasors = self.phasors * np.exp(1j * s * (self.rates + 0.5 * s * self.chirps))
+        level, rates = self.level + self.slope * s, self.rates + s * self.chirps
+        return ToneModel(origin, level, self.slope, self.labels, phasors, rates, self.chirps)
+
+    def keeping(self, kept: NDArray[np.bool_]) -> ToneModel:
+        tones = (self.labels, self.phasors, self.rates, self.chirps)
+        return ToneModel(self.origin, self.level, self.slope, *(part[kept] for part in tones))
+
+    def adding(self, label: int, rate: float, phasor: complex) -> ToneModel:
+        return replace(
+            self,
+            labels=np.append(self.labels, label),
+            phasors=np.append(self.phasors, phasor),
+            rates=np.append(self.rates, rate),
+            chirps=np.append(self.chirps, 0.0),
+        )
+
+
+class Fit:
+    """A model, linearised on a stretch.
+
+    The unknowns are the trend's two terms, then for all tones in turn the phasor's real and
+    imaginary parts, and the phase that a change of rate and of chirp adds at the stretch's ends.
+    """
+
+    def __init__(self, model: ToneModel, stretch: Stretch) -> None:
+        self.model, self.stretch = model, stretch
+        places = stretch.places
+        self._half = 0.5 * stretch.length
+        s = (places - model.origin) / self._half
+        carriers = model.carriers(places)
+        tones = model.phasors[:, None] * carriers
+        by_rate = tones.imag * -s
+        columns = np.vstack(
+            [np.ones_like(s), s, carriers.real, -carriers.imag, by_rate, by_rate * s]
+        )
+        self._residual = stretch.values - model.trend(places) - tones.real.sum(axis=0)
+        self._columns, weighted = columns, columns * stretch.weights
+        self._gram, self._pull = weighted @ columns.T, weighted @ self._residual
+        self._step = np.zeros(len(columns))
+
+    def step(self, drifting: NDArray[np.bool_]) -> tuple[ToneModel, float]:
+        """The improved model, and the largest change of phase. Only `drifting` tones chirp."""
+        model, half, count = self.model, self._half, len(self.model.rates)
+        step = np.zeros(len(self._pull))
+        step[2 + 3 * count :] = np.where(drifting, 0.0, -0.5 * half**2 * model.chirps)
+        free = np.concatenate([np.ones(2 + 3 * count, dtype=bool), drifting])
+        step[free] = _solve(self._gram[free][:, free], (self._pull - self._gram @ step)[free])
+        largest = float(np.abs(step[2 + 2 * count :]).max(initial=0.0))
+        self._step = step = step / max(largest / _LONGEST_STEP, 1.0)
+        real, imaginary, turn, bend = step[2:].reshape(4, count)
+        improved = ToneModel(
+            model.origin,
+            model.level + step[0],
+            model.slope + step[1] / half,
+            model.labels,
+            model.phasors + real + 1j * imaginary,
+            model.rates + turn / half,
+            np.where(drifting, model.chirps + 2 * bend / half**2, 0.0),
+        )
+        return improved, largest
+
+    def chirp_evidence(self) -> Array:
+        """Each tone's chirp, were all free, squared and over its variance in noise of power 1."""
+        count = len(self.model.rates)
+        inverse = _solve(self._gram, np.eye(len(self._pull)))[2 + 3 * count :]
+        bends = 0.5 * self._half**2 * self.model.chirps + inverse @ self._pull
+        return bends**2 / np.diag(inverse[:, 2 + 3 * count :])
+
+    def min_eigenvalue(self, chosen: NDArray[np.bool_]) -> float:
+        """Of the normalised Gram matrix of the level and the `chosen` tones."""
+        rows = np.flatnonzero(np.concatenate([[True, False], chosen, chosen]))
+        gram = self._gram[rows][:, rows]
+        sizes = np.sqrt(np.diag(gram)) + 1e-150
+        return float(np.clip(np.linalg.eigvalsh(gram / np.outer(sizes, sizes))[0], 0.0, 1.0))
+
+    def spectrum(self) -> Spectrum:
+        """Of what is left after the last step."""
+        return Spectrum(self.stretch, self._residual - self._step @ self._columns)
+
+
+class Spectrum:
+    """A residual as the phasors of the tones that would explain it, and the noise around them.
+
+    Attributes:
+        power: each phasor's squared size.
+        floor: the mean power that noise alone has there.
+    """
+
+    def __init__(self, stretch: Stretch, residual: Array) -> None:
+        count = len(residual)
+        self._stretch = stretch
+        size = 1 << (_PADDING * count - 1).bit_length()
+        transform = np.fft.rfft(residual * stretch.weights, size)[: int(BAND * size)]
+        self._phasors = transform * (2.0 / (stretch.weights.sum() + 1e-300))
+        self.rates = np.arange(len(transform)) * (math.tau / (size * stretch.spacing))
+        self.power = self._phasors.real**2 + self._phasors.imag**2
+        # The lower quartile of each block of bins stays at the noise among several tones.
+        blocks = max(round(BAND * count / _FLOOR_BINS), 1)
+        width = len(transform) // blocks
+        quartiles = np.partition(self.power[: blocks * width].reshape(blocks, width), width // 4)
+        levels = np.log(quartiles[:, width // 4] / -math.log(0.75) + 1e-300)
+        self.floor = np.exp(np.interp(self.rates, self.rates[width // 2 :: width][:blocks], levels))
+
+    def floor_at(self, rates: Array) -> Array:
+        return np.interp(rates, self.rates, self.floor)
+
+    def phasor_at(self, index: int) -> complex:
+        """The phasor of one bin, at the stretch's centre."""
+        lead = self._stretch.centre - self._stretch.start
+        return complex(self._phasors[index] * np.exp(1j * self.rates[index] * lead))
+
+
+def _solve(gram: Array, right: Array) -> Array:
+    """A little ridge keeps tones that coincide, or have no amplitude, from making it singular."""
+    damped = gram + np.diag(_RIDGE * np.diag(gram) + 1e-200)
+    return np.linalg.solve(damped, right).astype(float)

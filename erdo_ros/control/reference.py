@@ -10,7 +10,7 @@ from erdo_ros.arrays import Array, as_vector, is_usable
 from erdo_ros.config import Config, per_joint
 from erdo_ros.config.reference import DEFAULT_ACCELERATION, DEFAULT_VELOCITY
 from erdo_ros.control.reference_approach import Approach
-from erdo_ros.control.trajectory import Spline, Trajectory, TrajectoryError
+from erdo_ros.control.trajectory import MIN_SPACING, Spline, Trajectory, TrajectoryError
 from erdo_ros.errors import SampleError
 from erdo_ros.models import Mechanism, Model
 
@@ -28,7 +28,7 @@ class Reference:
 
     The reference is a path plus a gap. When a new path starts away from the present reference,
     the gap takes up the difference and closes within the limits, so the position never jumps.
-    Until `reset` is called, it is as if activated at time 0 in state 0.
+    Call `reset` on activation, and whenever the stamps start again.
     """
 
     def __init__(self, config: Config, model: Model) -> None:
@@ -96,7 +96,7 @@ class Reference:
             times = pivot + slowdown * (times - pivot)
             points /= slowdown ** np.arange(points.shape[1])[:, None]
         path = Spline(now, times, points)
-        if times[0] > 0:
+        if times[0] >= MIN_SPACING:
             lead = stopped.copy()
             lead[:, columns] = present[:, columns]
             joined = np.concatenate([lead[None, : points.shape[1]], points])
@@ -113,7 +113,7 @@ class Reference:
         # Once moving, a gentler approach could overshoot where a firm one does not.
         shortest = 0.0 if present[1].any() else _SHORTEST_APPROACH
         approach = Approach(now, gap, rate, self._max_velocity, self._braking(present[0]), shortest)
-        self._path, self._approach = path, approach
+        self._path, self._approach, self._taken = path, approach, now
         self._rest_time = max(end, approach.end)
         if math.isfinite(end):
             self._at_rest = self._as_state(path(end))
@@ -121,7 +121,8 @@ class Reference:
                 array.flags.writeable = False
 
     def _motion(self, t: float) -> Array:
-        if t < self._approach.end and self._approach.duration:
+        t = max(t, self._taken)  # a path says nothing of the time before it
+        if t < self._approach.end:
             return self._path(t) + self._approach(t)
         return self._path(t).copy()
 

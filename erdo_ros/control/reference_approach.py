@@ -48,12 +48,11 @@ class Approach:
         self._accelerations = np.array([np.sign(cruise - rate), -direction]) * acceleration
         self._begins = np.array([np.zeros_like(gap), speeding + cruising])
         self._lengths = np.array([speeding, braking])
-        self.duration = float(np.max(speeding + cruising + braking))
-        self.end = start + self.duration
+        self.end = start + float(np.max(speeding + cruising + braking))
 
     def __call__(self, t: float) -> Array:
         """Rows of the gap, its rate and its acceleration at time t."""
-        elapsed = max(t - self._start, 0.0)
+        elapsed = t - self._start
         since = elapsed - self._begins
         spent = np.minimum(np.maximum(since, 0.0), self._lengths)
         gained = self._accelerations * spent

@@ -12,7 +12,7 @@ from erdo_ros.errors import ErdoError
 
 MAX_POINTS = 100_000
 MAX_VALUE = 1e9
-MIN_SPACING = 1e-6  # s
+MIN_SPACING = 1e-7  # s
 
 _POWERS = np.arange(6)
 _FACTORS = np.array([np.ones(6), _POWERS, _POWERS * (_POWERS - 1)])
@@ -50,7 +50,7 @@ class Trajectory:
                 f"the trajectory has {len(times)} points; send at most {MAX_POINTS} at a time"
             )
         in_range = np.all((times >= 0) & (times < MAX_VALUE))
-        if not in_range or np.any(np.diff(times) < MIN_SPACING / 2):
+        if not in_range or np.any(np.diff(times) < MIN_SPACING):
             raise TrajectoryError(
                 "the trajectory's time_from_start must be 0 or more and rise from point to point"
             )

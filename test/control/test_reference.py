@@ -1,9 +1,11 @@
+import contextlib
 import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 from scipy.interpolate import BPoly
 
 from erdo_ros import Config, ErdoError, load_config
@@ -140,6 +142,37 @@ def test_set_points_that_interrupt_each_other_keep_to_the_limits(targets):
     if targets:
         q = assert_smooth_and_limited(reference, now + step * np.arange(400))
         assert q[-1].tolist() == list(targets[-1][:2])
+
+
+NUMBERS = st.floats(-5, 5) | st.floats(-1e9, 1e9) | st.sampled_from([0, 1e-300, math.nan])
+SPANS = st.floats(0, 2) | st.sampled_from([1e-300, 1e-6, 1e8])
+
+
+@st.composite
+def trajectories(draw):
+    times = np.cumsum(draw(st.lists(SPANS, max_size=3)))
+    fields = draw(arrays(float, (draw(st.integers(1, 3)), len(times), 2), elements=NUMBERS))
+    return Trajectory(["b", "a"], draw(st.none() | NUMBERS), times, *fields)
+
+
+@given(st.lists(trajectories(), max_size=3))
+@example([Trajectory(["a"], None, [1e-300], [[1]], [[0]], [[0]])])
+def test_no_trajectory_makes_the_reference_jump_or_race(arrivals):
+    reference = activated(**LIMITS, **{"model.wrap": ["a"]})
+    for now, trajectory in enumerate(arrivals):
+        before = reference.sample(now)[0][:2]
+        with contextlib.suppress(ErdoError):
+            reference.follow(trajectory, now)
+        q, v, a = motion(reference, now + np.linspace(0, 1, 21))
+        np.testing.assert_allclose(q[0], before, atol=1e-5)
+        assert np.isfinite(a).all()
+        assert np.abs(v).max() < 2 * 2.1
+        assert np.abs(np.diff(q, axis=0)).max() < 2 * 2.1 / 20
+
+
+def test_late_sample_gets_the_start_of_the_path():
+    reference = activated(t=50.0, **{"reference.velocity": [1, 1]})
+    np.testing.assert_allclose(reference.sample(0.0)[0], 0, atol=1e-12)
 
 
 def test_too_fast_a_trajectory_keeps_its_path_and_takes_longer():

@@ -48,6 +48,8 @@ def compare(steps: Series, period: float, delay: float) -> Comparison:
         first = max(0, start - lead_in)
         elapsed, values = steps.read(first, start + CHUNK_ROWS)
         lengths, lags, impulses, predictions = np.split(values, [1, 2, 2 + channels], axis=1)
+        if not start:
+            clock = lags[0, 0]  # so that even steps fall on the grid
         knots = clock - lengths[: start - first].sum() + np.cumsum(lengths)
         clock, impulse_ends = knots[-1], knots - lags[:, 0]
         edges = period * np.arange(done, int(impulse_ends[-1] / period) + 1)

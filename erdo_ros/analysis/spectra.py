@@ -9,7 +9,8 @@ from erdo_ros.logs.series import Series
 
 MIN_ROWS = 64
 _MAX_SEGMENT = 8192
-_NOISE_BAND = (0.1, 0.35)  # of the sample rate: above most disturbances, below any resampling loss
+_NOISE_BAND = (0.1, 0.35)  # of the sample rate: above most disturbances
+_RESAMPLING_LOSS = 1.4  # uneven stamps make the noise in that band read this much too low
 _MIN_MARGIN = 4.0  # 6 dB
 _FALSE_ALARM = 1e-5  # the chance that one bin of pure noise passes for a disturbance
 
@@ -32,7 +33,7 @@ class Spectrum:
     def margin(self) -> float:
         """The factor by which a bin must exceed the noise to be told from it."""
         by_chance = special.gammainccinv(self.averages, _FALSE_ALARM) / self.averages
-        return max(_MIN_MARGIN, float(by_chance))
+        return max(_MIN_MARGIN, _RESAMPLING_LOSS * float(by_chance))
 
 
 def power_spectrum(series: Series, period: float, start: int = 0) -> Spectrum:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, signal, special
+from scipy import fft, ndimage, signal, special
 
 from erdo_ros.logs.series import Series
 
@@ -11,7 +11,8 @@ MIN_ROWS = 64
 _MAX_SEGMENT = 8192
 _NOISE_BAND = (0.1, 0.35)  # of the sample rate: above most disturbances
 _RESAMPLING_LOSS = 1.4  # uneven stamps make the noise in that band read this much too low
-_MIN_MARGIN = 4.0  # 6 dB
+_MIN_MARGIN = 10.0  # real sensors' noise is white only to within a few dB
+_LOCAL_WIDTH = 0.05  # of the sample rate
 _FALSE_ALARM = 1e-5  # the chance that one bin of pure noise passes for a disturbance
 
 
@@ -53,14 +54,16 @@ def power_spectrum(series: Series, period: float, start: int = 0) -> Spectrum:
 
 
 def noise_floor(power: np.ndarray, differences: int) -> np.ndarray:
-    """The part of a measured disturbance's power that is white sensor noise, bin by bin.
+    """The part of a measured disturbance's power that is sensor noise, bin by bin.
 
     The disturbance is measured by differencing the state, once for a velocity and twice for a
-    position. That gives the noise a known rising shape, and a median, which tones do not move,
-    gives its level.
+    position. That gives white noise a known rising shape, and a median, which tones do not move,
+    gives its level. At high frequencies, whatever broad hump rises above that is noise as well.
     """
     cycles = np.linspace(0.0, 0.5, len(power))  # a sample
     blurred = np.hypot(cycles, cycles[1])  # the window fills in the zero at 0 Hz
     shape = np.sin(np.pi * blurred)[:, None] ** (2 * differences)
     band = (cycles >= _NOISE_BAND[0]) & (cycles <= _NOISE_BAND[1])
-    return shape * np.median(power[band] / shape[band], axis=0)
+    white = shape * np.median(power[band] / shape[band], axis=0)
+    local = ndimage.median_filter(power, (max(9, round(_LOCAL_WIDTH / cycles[1])), 1))
+    return np.where((cycles >= _NOISE_BAND[0])[:, None], np.maximum(white, local), white)

@@ -1,6 +1,7 @@
 """Recordings that other people measured, each with an answer known in another way."""
 
 import numpy as np
+import pytest
 
 
 def axis(**values):
@@ -13,6 +14,9 @@ def test_gravity_is_found_on_a_pendulum_whose_model_lacks_it(shared_data, write_
 
     gravity = -2.98 * np.sin(np.loadtxt(log, delimiter=",", skiprows=1)[:, 1])
     assert np.corrcoef(output.estimate[:, 1], gravity)[0, 1] >= 0.93
+    # The velocity's noise has a resonance that, differenced, is twice the size of gravity.
+    scored = gravity[round(500 * output.summary["scored_from"]) :]
+    assert output.channel["disturbance_rms"] == pytest.approx(np.sqrt(np.mean(scored**2)), rel=0.2)
 
 
 def test_the_tones_of_a_slow_motor_are_found(shared_data, write_config, analyze):

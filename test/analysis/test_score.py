@@ -17,7 +17,7 @@ def rms(values):
     "overrides",
     [
         {},
-        {"plant.velocity_noise": 0.02},  # differenced, ten times the disturbance
+        {"plant.velocity_noise": 0.02},  # differenced, seven times the disturbance
         {"state.velocity": "derived", "plant.position_noise": 1e-5, "command.delay": 0.006},
     ],
     ids=["quiet", "noisy", "positions_only"],

@@ -90,7 +90,7 @@ def _answer_row(summary: dict[str, Any], index: int, channel: dict[str, Any]) ->
     return _tag(
         "tr",
         _tag("th", _tag("a", channel["name"], href=f"#group-{index}"), size),
-        _tag("td", _tag("ul", *tones) if tones else "None"),
+        _tag("td", _tag("ul", *tones) if tones else "Nothing periodic"),
         _tag("td", _tag("div", *bars, class_="bars"), _tag("small", added_noise(channel))),
         _tag("td", badge, _tag("p", channel["explanation"])),
     )
@@ -109,6 +109,7 @@ def _settings(summary: dict[str, Any]) -> _Markup:
         "span",
         f"Each prediction uses past samples only and acts {1e3 * summary['delay']:g} ms after its "
         f"sample. Both observers have a bandwidth of {summary['bandwidth']:g} rad/s.",
+        "" if summary["delay"] else " A real loop has some delay: give it in command.delay.",
         "" if start is None else f" The first {start:.1f} s are left for learning and not scored.",
     )
 

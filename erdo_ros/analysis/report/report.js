@@ -6,7 +6,7 @@ const holders = [...document.querySelectorAll(".plot")];
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
 const STYLES = {
-  measured: { line: { color: colour("measured"), width: 3.5 } },
+  measured: { line: { color: colour("measured"), width: 3.5 }, opacity: 0.4, zorder: 1 },
   noise: { line: { color: colour("noise"), width: 1, dash: "dot" } },
   classical: { line: { color: colour("classical"), width: 1.3 } },
   learned: { line: { color: colour("learned"), width: 1.3 } },
@@ -28,6 +28,7 @@ function axis(title, logarithmic) {
   return {
     title: { text: title, standoff: 6 },
     type: logarithmic ? "log" : "linear",
+    dtick: logarithmic ? 1 : undefined,
     exponentformat: "e",
     minexponent: 4,
     gridcolor: "#edf0f3",
@@ -41,11 +42,12 @@ function draw(holder) {
   const traces = plot.traces.map(({ label, style, x, y }) => ({
     name: asText(label), x: floats(x), y: floats(y), mode: "lines", ...STYLES[style],
   }));
+  const dotted = plot.traces.some(({ style }) => style === "dots");
   const layout = {
-    xaxis: { ...axis(plot.x, plot.log.includes("x")), minorloglabels: "complete" },
-    yaxis: axis(plot.y, plot.log.includes("y")),
+    xaxis: axis(plot.x, plot.log.includes("x")),
+    yaxis: { ...axis(plot.y, plot.log.includes("y")), rangemode: dotted ? "tozero" : "normal" },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
-    showlegend: traces.length <= 16 && !plot.traces.some(({ style }) => style === "dots"),
+    showlegend: traces.length <= 16 && !dotted,
     margin: { l: 44, r: 8, t: 28, b: 40 },
     font: { family: "system-ui, sans-serif", size: 12, color: colour("faint") },
     hovermode: "closest",

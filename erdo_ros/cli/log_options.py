@@ -51,6 +51,18 @@ def log_options_from(arguments: argparse.Namespace) -> LogOptions:
     return LogOptions(**{**chosen, "progress": True})
 
 
+def log_flags(arguments: argparse.Namespace) -> list[str]:
+    """The flags that were given, so that another command can read the recording in the same way."""
+    flags = []
+    for field in fields(LogOptions):
+        value, flag = getattr(arguments, field.name, None), "--" + field.name.replace("_", "-")
+        if isinstance(value, list):
+            flags += [flag, ",".join(f'"{item}"' if "," in item else item for item in value)]
+        elif value is not None and value is not False:
+            flags += [flag] if value is True else [flag, str(value)]
+    return flags
+
+
 def _add_list(group: argparse._ArgumentGroup, flag: str, metavar: str, text: str) -> None:
     group.add_argument(flag, type=_split, action="extend", metavar=metavar, help=text)
 

@@ -55,6 +55,7 @@ class Origin:
     state_type: str | None = None
     command_topic: str | None = None
     command_type: str | None = None
+    input_is_effort: bool = False
 
 
 @dataclass(frozen=True)

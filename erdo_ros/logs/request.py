@@ -89,9 +89,14 @@ class Request:
         )
 
 
+def printable(text: str) -> str:
+    """Text from a file, without the codes that would break a line or steer a terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def listing(items: Iterable[object]) -> str:
-    """Names from a file for a message: not too many, not too long, no terminal control codes."""
-    texts = ["".join(c if c.isprintable() else " " for c in str(item)[:120]) for item in items]
+    """Names from a file for a message: not too many, and not too long."""
+    texts = [printable(str(item)[:120]) for item in items]
     more = f" and {len(texts) - _LISTED} more" if len(texts) > _LISTED else ""
     return ", ".join(texts[:_LISTED]) + more if texts else "none"
 

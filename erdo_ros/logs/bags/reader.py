@@ -90,6 +90,7 @@ class _BagReading:
             input="none"
             if source is None
             else "effort in " * (source is state) + source.topic.name,
+            input_is_effort=source is state,
             state_topic=state.topic.name,
             state_type=state.topic.type,
             command_topic=commanded.name if commanded else None,

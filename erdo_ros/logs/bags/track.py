@@ -11,6 +11,7 @@ from erdo_ros.logs.request import Request, counted
 from erdo_ros.logs.series import Series
 
 _BATCH = 2048
+_LONGEST_INTEGRATED_STEP = 1.0  # s, as in the nodes
 
 
 class Track:
@@ -85,10 +86,10 @@ class Track:
         for stamps, values in self._series.chunks():
             times = time[len(series) : len(series) + len(stamps)].tolist()
             for now, row, velocity in zip(times, values, values[:, velocities], strict=True):
-                if np.isfinite(velocity).all():
-                    if last is not None and now > last[0]:
-                        distance = distance + (now - last[0]) * (velocity + last[1]) / 2
-                    row[positions], last = distance, (now, velocity)
+                if last is not None and abs(now - last[0]) <= _LONGEST_INTEGRATED_STEP:
+                    travel = (now - last[0]) * (velocity + last[1]) / 2
+                    distance = distance + np.where(np.isfinite(travel), travel, 0.0)
+                row[positions], last = distance, (now, velocity)
             series.append(stamps, values)
         self._series = series
 

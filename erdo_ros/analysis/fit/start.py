@@ -1,0 +1,91 @@
+"""A first guess that a strong disturbance cannot capture.
+
+Least squares follows whatever is largest, and a disturbance often is. So many small fits are made,
+each to a part of the spectrum, and the one that explains most of the motion wins. Motion that a
+disturbance drives fits no joint with positive inertia and friction, so it favours none of them.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from erdo_ros.analysis.fit.motion import Motion
+from erdo_ros.arrays import Array
+
+_MOST_BINS = 600
+_TOLERANCE = 0.03  # a closer fit than this, as a share of a bin's size, earns nothing more
+_MARGIN = 1.15  # by which a guess with a load or a longer delay must be better
+
+
+@dataclass(frozen=True)
+class Guess:
+    """Inertia, damping and Coulomb friction; and the cosine and sine of a load, if one helps."""
+
+    values: Array
+    load: Array | None
+    delay: float
+    score: float
+
+
+def first_guess(motion: Motion, width: float, delays: list[float]) -> Guess | None:
+    """The best guess, or None if no motion stands out of the noise or none can be explained."""
+    size = np.abs(motion.varying(motion.velocity))
+    bins = np.flatnonzero((size**2 > 25 * motion.noise_power()) & (size > 1e-3 * size.max()))
+    bins = np.sort(bins[np.argsort(-size[bins])[:_MOST_BINS]])
+    if not len(bins):
+        return None
+    cosine, sine = np.cos(motion.position), np.sin(motion.position)
+    signals = (motion.acceleration, motion.velocity, motion.direction(width), cosine, sine)
+    columns = np.column_stack([motion.varying(signal)[bins] for signal in signals])
+    columns = np.column_stack([columns, -columns[:, 3:]])  # a load has either sign
+    best = None
+    for count in (3, 7):
+        for delay in delays:
+            effort = motion.varying(motion.effort(delay))[bins]
+            fits = [
+                _robust_fit(columns[:, :count], effort, size[bins], part)
+                for part in _parts(bins, size[bins])
+            ]
+            score, values = max(fits, key=lambda fit: fit[0])
+            if score > (best.score * _MARGIN if best else 0):
+                load = values[3:5] - values[5:] if count > 3 else None
+                best = Guess(values[:3], load, delay, score)
+    return best
+
+
+def _parts(bins: np.ndarray, size: Array) -> Iterator[np.ndarray]:
+    """The whole spectrum, each two octaves of it, and each of its highest peaks."""
+    yield np.ones(len(bins), bool)
+    for octave in range(math.ceil(math.log2(bins[-1] + 1))):
+        if (part := (bins >= 2**octave) & (bins < 2 ** (octave + 2))).any():
+            yield part
+    left = size.copy()
+    for _ in range(6):
+        if left.any():
+            part = np.abs(bins - bins[np.argmax(left)]) <= 2
+            left[part] = 0
+            yield part
+
+
+def _robust_fit(
+    columns: np.ndarray, effort: np.ndarray, size: Array, part: np.ndarray
+) -> tuple[float, Array]:
+    """Fit a part, then let in the other bins as far as they agree. Returns score and values."""
+    scale = np.linalg.norm(columns, axis=0) + 1e-300
+    weight = part.astype(float)
+    for _ in range(5):
+        root = np.sqrt(weight / weight.max())
+        matrix, target = columns / scale * root[:, None], effort * root
+        try:
+            values = (
+                nnls(np.r_[matrix.real, matrix.imag], np.r_[target.real, target.imag])[0] / scale
+            )
+        except (RuntimeError, np.linalg.LinAlgError):  # too ill-conditioned to converge
+            return 0.0, np.zeros(len(scale))
+        total = np.abs(effort) ** 2 + np.abs(columns[:, :3]) ** 2 @ values[:3] ** 2 + 1e-300
+        misfit = np.abs(effort - columns @ values) ** 2 / total + _TOLERANCE**2
+        weight = size / (total + 1e-6 * total.max()) / misfit**1.5
+    return float(size @ np.log(0.25 / misfit).clip(min=0)), values

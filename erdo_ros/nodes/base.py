@@ -14,6 +14,7 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 from rclpy.service import Service
+from rclpy.subscription import Subscription
 from std_srvs.srv import Trigger
 
 from erdo_ros.config import PARAMETERS, Config
@@ -99,11 +100,12 @@ class ErdoNode(LifecycleNode):
         profile: QoSProfile,
         raw: bool = True,
         **options: Any,
-    ) -> None:
+    ) -> Subscription:
         subscription = self.create_subscription(
             message_type, topic, self._guarded(callback), profile, raw=raw, **options
         )
         self._entities.callback(self.destroy_subscription, subscription)
+        return subscription
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         guarded = self._guarded(lambda _: callback())

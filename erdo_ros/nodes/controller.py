@@ -54,7 +54,7 @@ class ControllerNode(ErdoNode):
         self._encode_status = StatusWriter([model.state_fields[i][0] for i in model.tracked])
         self._unanswered: Sample | None = None
         self._sent: Array | None = None
-        self._stamp = 0
+        self._stamp = self._forecast_size = 0
         self._displayed = self._estimate_heard = self._safe_sent = -math.inf
         self._was_overdue = self._has_user_spoken = self._saturated = False
         self._user_streak = self._trips = 0
@@ -155,9 +155,11 @@ class ControllerNode(ErdoNode):
 
     def _on_forecast(self, data: bytes) -> None:
         estimate = Estimate.from_array(decode_array(data))
-        if len(estimate.disturbance) != len(self.model.channels):
+        if len(data) != self._forecast_size and len(estimate.disturbance) != len(
+            self.model.channels
+        ):
             raise ConfigError("the observer has another model; give both nodes the same parameters")
-        self.estimate, self._estimate_heard = estimate, monotonic()
+        self.estimate, self._estimate_heard, self._forecast_size = estimate, monotonic(), len(data)
         if self.lock_step:
             self._answer_if_estimated()
 

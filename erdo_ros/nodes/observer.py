@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from rclpy.subscription import Subscription
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
@@ -49,8 +50,9 @@ class ObserverNode(ErdoNode):
         self.listen(state_type, topics.state_topic(config), self._on_state, backlog)
         self.listen(JointState, topics.APPLIED, self._on_applied, backlog)
         if not self.lock_step and config.command.source != "effort":
-            command_type = self._commands.message_type
-            self.listen(command_type, topics.command_topic(config), self._on_command, backlog)
+            self._command_listener: Subscription | None = None
+            self._listen_for_other_commands()
+            self.every(0.1, self._listen_for_other_commands)
         HistoryServices(self, self.observer)
 
     def start(self) -> None:
@@ -92,6 +94,16 @@ class ObserverNode(ErdoNode):
             load_history(self.observer, path)
             self.get_logger().info(f"starting warm from {path}")
 
+    def _listen_for_other_commands(self) -> None:
+        """Not while our controller commands: one more subscriber would slow each command."""
+        if self._pairing.source == "controller":
+            if self._command_listener:
+                self.destroy_subscription(self._command_listener)
+            self._command_listener = None
+        elif not self._command_listener:
+            kind, topic = self._commands.message_type, topics.command_topic(self.config)
+            self._command_listener = self.listen(kind, topic, self._on_command, qos.BACKLOG)
+
     def _on_state(self, data: bytes) -> None:
         if (self.is_active or self.lock_step) and (sample := self._states.read(data)):
             self._pairing.add_sample(sample, self._states.effort())
@@ -112,7 +124,8 @@ class ObserverNode(ErdoNode):
             return
         for inputs, sample in self._pairing.release():
             for time, u in inputs:
-                self.observer.record_command(time, u)
+                if time >= self.observer.clock.time:  # else it came with a sample that was late
+                    self.observer.record_command(time, u)
             dropped = self.observer.clock.dropped
             self.estimate = self.observer.update(sample.time, sample.x)
             if self.observer.clock.dropped == dropped:

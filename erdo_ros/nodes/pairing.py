@@ -58,7 +58,7 @@ class InputPairing:
         while self._applied and self._applied[-1][0] >= time:
             self._applied.pop()
         self._applied.append((time, u))
-        self._answered = time
+        self._answered, self._command = time, None
         self._has_controller = True
 
     def add_command(self, u: Array) -> None:

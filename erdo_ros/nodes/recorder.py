@@ -140,9 +140,9 @@ class RecorderNode(ErdoNode):
         writer.join()
         while not self._queue.empty():
             self.dropped[self._queue.get()[0]] += 1
+        losses = ", ".join(f"{count} on {topic}" for topic, count in self.dropped.items())
         self.get_logger().info(
-            f"recorded {self.recorded.total()} messages to {self._path}, "
-            f"dropped {self.dropped.total()}"
+            f"recorded {self.recorded.total()} messages to {self._path}, dropped {losses or 0}"
         )
 
 

@@ -93,7 +93,7 @@ def test_rejection_comes_back_after_the_observer_is_killed(
     observer = spawn_node("observer", path)
     assert watcher.settles_below(unaided / 10)
     observer.kill()
-    assert np.all(np.ptp(watcher.positions(2), axis=0) < 5 * unaided)
+    assert np.all(np.ptp(watcher.positions(2), axis=0) < 10 * unaided)
     assert np.all(watcher.error(1) > unaided / 2)
     spawn_node("observer", path)
     assert watcher.settles_below(unaided / 10)

@@ -1,0 +1,159 @@
+"""What the node benchmarks share: a simulated robot on the wall clock, and the nodes' processes."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import yaml
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from erdo_ros import load_config
+from erdo_ros.nodes import qos
+from erdo_ros.nodes.process import Process, keep_on_loopback
+from erdo_ros.nodes.states import StateWriter
+from erdo_ros.nodes.wire import decode_array
+from erdo_ros.simulation import build_plant
+
+ECHO = Path(__file__).with_name("node_echo.py")
+
+_WAKING = 8e-5  # s that a sleeping thread takes to run again
+
+
+def servo(joints=1, **changes):
+    """The `servo` scenario, repeated on several joints. In the keys, __ stands for a dot."""
+    repeated = {
+        name: list(load_config("servo").given[name]) * joints
+        for name in ("model.inertia", "model.damping", "command.limit", "plant.bias")
+    }
+    names = {"model.joints": [f"joint_{number}" for number in range(joints)]}
+    dotted = {key.replace("__", "."): value for key, value in changes.items()}
+    return load_config("servo", {**repeated, **names, **dotted})
+
+
+class Rig(contextlib.ExitStack):
+    """This process's ROS context, and the other processes, all ended on the way out."""
+
+    def __init__(self, loopback=True):
+        super().__init__()
+        if loopback:
+            keep_on_loopback()
+        os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
+        self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
+        self.process = self.enter_context(Process())
+        self.node = self.process.add(Node("rig"))
+
+    def robot_file(self, config):
+        """The scenario as a robot's parameter file: the nodes know nothing of the plant."""
+        given = {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in config.given.items()
+            if not name.startswith("plant.")
+        }
+        path = self.folder / "robot.yaml"
+        path.write_text(yaml.safe_dump({"/**": {"ros__parameters": given}}))
+        return path
+
+    def start(self, *arguments, prefix=()):
+        with tempfile.NamedTemporaryFile(dir=self.folder, delete=False) as log:
+            command = [*prefix, sys.executable, *map(str, arguments)]
+            child = subprocess.Popen(command, stdout=log, stderr=log)
+        child.output = Path(log.name).read_text
+        self.callback(stop, child)
+        return child
+
+    def start_node(self, name, path, prefix=(), *more):
+        module = f"erdo_ros.nodes.{name}"
+        return self.start("-m", module, "--config", path, "--activate", *more, prefix=prefix)
+
+    def spin(self, seconds, until=lambda: False):
+        deadline = time.perf_counter() + seconds
+        while not until() and (remaining := deadline - time.perf_counter()) > 0:
+            if self.process.interrupted:
+                raise SystemExit("interrupted")
+            self.process.executor.spin_once(min(remaining, 0.1))
+        return until()
+
+
+def stop(child):
+    child.send_signal(signal.SIGINT)
+    child.wait(60)
+
+
+class Robot:
+    """Publishes a plant's states in a namespace, and holds the last command that comes back.
+
+    As under ros2_control, a command acts from the next cycle: that is one period of the delay.
+    """
+
+    def __init__(self, rig, config, namespace="/erdo"):
+        self.rig, self.period = rig, 1 / config.plant.rate
+        self.plant = build_plant(config.updated({"plant.extra_delay": -self.period}))
+        self.u = self._acting = np.zeros(len(self.plant.model.joints))
+        self.published = self.received = 0
+        self.sent_at = self.received_at = 0.0
+        self._encode = StateWriter("joint_state", self.plant.model.measured_fields)
+        self._states = rig.node.create_publisher(
+            JointState, f"{namespace}/joint_states", qos.NEWEST
+        )
+        self._commands = f"{namespace}/command"
+        rig.node.create_subscription(
+            Float64MultiArray, self._commands, self._on_command, qos.NEWEST, raw=True
+        )
+
+    def wait_for(self, subscribers):
+        def is_connected():
+            has_commander = self.rig.node.count_publishers(self._commands)
+            return has_commander and self._states.get_subscription_count() >= subscribers
+
+        if not self.rig.spin(60, is_connected):
+            raise SystemExit("the nodes did not come up")
+        self.rig.spin(1.0)
+
+    def publish(self):
+        self.stamp, self.x = self.plant.nanoseconds, self.plant.measure()[1]
+        data = self._encode(self.stamp, self.x)
+        self.sent_at = time.perf_counter()
+        self._states.publish(data)
+        self.published += 1
+        self._acting = self.u
+
+    def advance(self):
+        self.plant.apply(self._acting)
+        self.plant.advance()
+
+    def cycles(self, seconds):
+        """Run free, yielding at the end of each period. It never waits for a command."""
+        due = time.perf_counter()
+        for _ in range(round(seconds / self.period)):
+            self.publish()
+            self.advance()
+            # After being held up itself, it goes on from there and sends no burst.
+            due = max(
+                due + self.period, self.sent_at + 0.8 * self.period, time.perf_counter() + 2e-4
+            )
+            self.rig.spin(due - time.perf_counter() - _WAKING)
+            yield
+
+    def error(self, seconds):
+        """Run free for a while; the RMS distance from where the first joint is held."""
+        return float(np.std([self.plant.state[0] for _ in self.cycles(seconds)]))
+
+    def _on_command(self, data):
+        self.received_at = time.perf_counter()
+        self.received += 1
+        self.u = decode_array(data)
+
+
+def verdict(label, figure, target, is_met):
+    print(
+        f"{label:<58}{figure:>26}   target {target:<22}{'met' if is_met else 'MISSED'}", flush=True
+    )
+    return is_met

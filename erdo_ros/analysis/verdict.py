@@ -49,7 +49,7 @@ def judge(score: Score | None, exosystem: str, learned_something: bool) -> Verdi
             "Check the model, the delay and the problems in the data.",
         )
     if ratio >= _GAIN:
-        times = f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.1f}"
+        times = "over 1,000" if ratio > 1000 else f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.1f}"
         return Verdict("helps", f"It leaves {times} times less than the classical observer.")
     reason = "what was learned adds little" if learned_something else "nothing lasting was learned"
     return Verdict(

@@ -13,7 +13,7 @@ from erdo_ros.analysis.report.curves import Curve, smoothed, thin, usable_cutoff
 from erdo_ros.analysis.score import Score
 from erdo_ros.logs.series import Series
 
-_PAGE_POINTS = 600_000  # in all the curves together, at 11 bytes each
+_PAGE_POINTS = 500_000  # in all the curves together, at 11 bytes each; Plotly adds 5 to 9 MB
 _CURVE_POINTS = 20_000
 _CURVES_A_CHANNEL = 16  # the most, with the tracking plots of a recorded run
 _CLOSE_UP_CYCLES = 12

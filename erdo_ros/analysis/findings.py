@@ -69,7 +69,8 @@ def analyze(
             learned = bool(tones)
         findings.append(Finding(name, tones, score, judge(score, exosystem, learned)))
 
-    problems = find_problems(recording, period, compare_velocity=model.is_mechanism)
+    compare_velocity = model.is_mechanism and not model.derives_velocity
+    problems = find_problems(recording, period, compare_velocity)
     problems += _limit_problems(replay, config, model)
     return Analysis(recording, config, exosystem, replay, comparison, findings, problems)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from erdo_ros.arrays import LARGEST
 from erdo_ros.logs.recording import Recording
 from erdo_ros.logs.series import Series
 
@@ -84,7 +85,7 @@ class _SignalWatch:
         self._low, self._high = np.inf, -np.inf
 
     def add(self, time: np.ndarray, values: np.ndarray) -> None:
-        finite = np.isfinite(values)
+        finite = np.abs(values) < LARGEST
         self._missing += int(np.sum(~finite))
         time, values = time[finite], values[finite]
         self._low = values.min(initial=self._low)
@@ -103,7 +104,7 @@ class _SignalWatch:
     def problems(self, subject: str) -> Iterator[Problem]:
         if self._missing:
             samples = _count(self._missing, "sample")
-            yield Problem("missing", f"{subject} is missing or not finite in {samples}.")
+            yield Problem("missing", f"{subject} is missing or absurd in {samples}.")
         if self._spikes:
             _, time, value = self._worst
             yield Problem(
@@ -170,5 +171,5 @@ def _windows(
         integral = by_window(step * (velocity[1:] + velocity[:-1]) / 2).sum(axis=1)
         spread = np.hypot(noise(changes) * period * np.sqrt(_WINDOW), noise(moves) * np.sqrt(2))
         terms = np.stack([integral, changes.sum(axis=1), moves.sum(axis=1), spread], axis=-1)
-    terms[~(np.abs(terms) < 1e100).all(axis=-1)] = 0.0
+    terms[~(np.abs(terms) < LARGEST).all(axis=-1)] = 0.0
     return np.einsum("wja,wjb->jab", terms, terms)

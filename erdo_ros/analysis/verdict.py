@@ -7,6 +7,7 @@ from erdo_ros.analysis.score import Score
 _GAIN = 1.25  # a smaller ratio of residuals is not worth changing a controller for
 _LOSS = 0.9
 _LEAST_SHARE = 0.1
+_SHORT_START = 4.0  # s; scoring starts this early only in a short recording
 _ROUNDING = 1e-6  # residuals below this share of the disturbance are not compared
 
 
@@ -26,7 +27,7 @@ def improvement(score: Score) -> float | None:
 
 def judge(score: Score | None, exosystem: str, learned_something: bool) -> Verdict:
     if score is None:
-        return Verdict("unknown", "The recording is too short to tell. Record 20 s or more.")
+        return Verdict("unknown", "Too few usable samples to tell. Record 20 s or more.")
     ratio, share = improvement(score), score.share(score.learned_rms)
     if ratio is None or share is None:
         return Verdict("no_gain", "It would not help: no disturbance stands above the noise.")
@@ -42,6 +43,12 @@ def judge(score: Score | None, exosystem: str, learned_something: bool) -> Verdi
             f"It would not help: it leaves {1 / ratio:.2f} times as much as the classical "
             "observer. Use observer.exosystem: constant.",
         )
+    if share < 0:
+        return Verdict(
+            "no_gain",
+            "It would not help: it would add more than it cancels. "
+            "Check the problems in the data and the delay, or lower observer.bandwidth.",
+        )
     if share < _LEAST_SHARE:
         return Verdict(
             "no_gain",
@@ -52,6 +59,7 @@ def judge(score: Score | None, exosystem: str, learned_something: bool) -> Verdi
         times = "over 1,000" if ratio > 1000 else f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.1f}"
         return Verdict("helps", f"It leaves {times} times less than the classical observer.")
     reason = "what was learned adds little" if learned_something else "nothing lasting was learned"
-    return Verdict(
-        "no_gain", f"It would not help: {reason}, and the classical observer does about as well."
-    )
+    sentence = f"It would not help: {reason}, and the classical observer does about as well."
+    if score.start < _SHORT_START:
+        sentence += " Slow tones may need a longer recording."
+    return Verdict("no_gain", sentence)

@@ -42,6 +42,7 @@ def test_ordinary_data_has_no_problems(problems, signals):
         ({"time": TIME % 2}, "stamps", "go back 1 time"),
         ({"velocity": np.where(ROW == 250, -143, VELOCITY)}, "spike", "-143 at 1.000 s"),
         ({"velocity": np.where(ROW % 100 == 0, np.nan, VELOCITY)}, "missing", "10 samples"),
+        ({"velocity": np.where(ROW == 50, -1e308, VELOCITY)}, "missing", "1 sample"),
         ({"velocity": VELOCITY * 0.033}, "velocity", "30.3 times as fast"),
         ({"velocity": -VELOCITY}, "velocity", "-1 times as fast"),
         ({"velocity": EFFORT}, "velocity", "check the columns"),

@@ -58,9 +58,8 @@ class CommandSection(Section):
     )
     source: str = parameter(
         "auto",
-        "Where the observer node reads the input when our controller is not commanding: "
-        "`topic` is `command.topic`, `effort` is the state's effort field, "
-        "and `auto` takes the topic while something is published there.",
+        "Where the observer node reads the input: `topic` is what is sent on `command.topic`, "
+        "`effort` is the state's effort field, and `auto` is the topic while it is in use.",
         choices=("auto", "topic", "effort"),
     )
     user_topic: str = parameter(

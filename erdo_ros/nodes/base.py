@@ -1,14 +1,16 @@
 """What the nodes share: a lifecycle that logs its failures, parameters and diagnostics."""
 
+import re
+import time
 import traceback
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from operator import attrgetter
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.srv import ChangeState
 from rclpy.clock import Clock, ClockType
-from rclpy.duration import Duration
 from rclpy.exceptions import NameValidationException
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.publisher import Publisher
@@ -22,10 +24,10 @@ from erdo_ros.errors import ConfigError, ErdoError
 from erdo_ros.models import Model, build_model
 from erdo_ros.nodes import qos, topics
 from erdo_ros.nodes.description import wait_for_description
-from erdo_ros.nodes.diagnostics import OK, Report
+from erdo_ros.nodes.diagnostics import OK, WARN, Report
 from erdo_ros.nodes.parameters import NodeParameters
 
-_DELIVERY_PATIENCE = Duration(seconds=0.5)
+_KIND_LENGTH = 30  # letters by which two faults are told apart
 _REPEAT_PERIOD = 5.0  # s between two logs of a fault that recurs with every sample
 
 
@@ -61,6 +63,8 @@ class ErdoNode(LifecycleNode):
         self.is_active = False
         self.lock_step = False
         self.failure = ""  # why the last transition failed
+        self._warning = ""
+        self._complaints: dict[str, float] = {}
         self._entities = ExitStack()
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._settings = NodeParameters(self, source, overrides or {}, self._change)
@@ -89,7 +93,6 @@ class ErdoNode(LifecycleNode):
     def advertise(self, message_type: type, topic: str, profile: QoSProfile) -> Publisher:
         publisher = self.create_publisher(message_type, topic, self.delivery(profile))
         self._entities.callback(self.destroy_publisher, publisher)
-        self._entities.callback(publisher.wait_for_all_acked, _DELIVERY_PATIENCE)
         return publisher
 
     def listen(
@@ -129,9 +132,23 @@ class ErdoNode(LifecycleNode):
         """ROS time in ns."""
         return self.get_clock().now().nanoseconds
 
+    def complain(self, text: str) -> None:
+        """Log an error that may recur with every sample. rclpy's own throttle is too slow."""
+        kind, now = re.sub(r"[^a-zA-Z]|nan|inf", "", text)[:_KIND_LENGTH], time.monotonic()
+        self._complaints = {
+            k: at for k, at in self._complaints.items() if now - at < _REPEAT_PERIOD
+        }
+        if kind not in self._complaints:
+            self._complaints[kind] = now
+            self.get_logger().error(text)
+
     def publish_diagnostics(self) -> None:
         report = self.report() if self.is_active else Report(OK, "inactive")
         self._diagnostics.publish(report.to_message(self, self.TASK))
+        warning = report.message if report.level == WARN else ""
+        if warning and warning != self._warning:
+            self.get_logger().warning(warning)
+        self._warning = warning
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         return self._attempt("configure", self._configure, undo=self._release)
@@ -210,27 +227,31 @@ class ErdoNode(LifecycleNode):
             try:
                 callback(message)
             except ErdoError as error:
-                self.get_logger().error(str(error), throttle_duration_sec=_REPEAT_PERIOD)
+                self.complain(str(error))
             except Exception as error:
                 self.fault(f"{type(error).__name__}: {error}")
-                details = traceback.format_exc()
-                self.get_logger().fatal(details, throttle_duration_sec=_REPEAT_PERIOD)
+                self.complain(f"internal {type(error).__name__}\n{traceback.format_exc()}")
 
         return guarded
 
     def _change(self, changes: dict[str, Any]) -> None:
         if not self.is_configured:
             return
-        for name in changes:
+        for name, value in changes.items():
+            if name in PARAMETERS and PARAMETERS[name].parse(value) == attrgetter(name)(
+                self.config
+            ):
+                continue  # as when a whole file is loaded again
             if name not in PARAMETERS or not PARAMETERS[name].live:
                 raise ConfigError(f"{name} is fixed once configured; clean the node up first")
             if not name.startswith(self.LIVE):
                 owner = "observer" if name.startswith(("observer.", "history.")) else "controller"
                 raise ConfigError(f"{name} has no effect on this node; set it on the {owner}")
-        config = self.config.updated(changes)
-        config.check(self.model)
-        self.retune(config)
-        self.config = config
+        if live := {name: value for name, value in changes.items() if PARAMETERS[name].live}:
+            config = self.config.updated(live)
+            config.check(self.model)
+            self.retune(config)
+            self.config = config
 
     def _refuse_invalid_transitions(self) -> None:
         """rclpy raises, and so ends the process, on a transition id that is not available."""

@@ -4,6 +4,7 @@ import math
 from time import monotonic
 
 import numpy as np
+from rclpy.duration import Duration
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
@@ -25,6 +26,8 @@ from erdo_ros.nodes.wire import JointEncoder, decode_array
 
 _WATCHDOG_PERIOD = 0.01  # s
 _SAFE_REPEAT_PERIOD = 0.1  # s
+_PARTING_REPEATS = 3
+_DELIVERY_PATIENCE = Duration(seconds=0.5)
 _IN_STEP = 3  # states in a row that the user's controller answers before we wait for it
 
 
@@ -38,7 +41,7 @@ class ControllerNode(ErdoNode):
 
     NAME = "controller"
     TASK = "control"
-    LIVE = ("controller.", "command.", "safety.", "state.", "reference.")
+    LIVE = ("controller.", "command.", "safety.")
 
     def build(self) -> None:
         config, model = self.config, self.model
@@ -62,6 +65,7 @@ class ControllerNode(ErdoNode):
 
         command_type, command_topic = self._format.message_type, topics.command_topic(config)
         self._command = self.advertise(command_type, command_topic, qos.COMMAND)
+        self.at_cleanup(lambda: self._command.wait_for_all_acked(_DELIVERY_PATIENCE))
         self._applied = self.advertise(JointState, topics.APPLIED, qos.RELIABLE)
         newest, state_type = self.delivery(qos.NEWEST), STATE_TYPES[config.state.type]
         self.listen(state_type, topics.state_topic(config), self._on_state, newest)
@@ -87,7 +91,9 @@ class ControllerNode(ErdoNode):
 
     def stop(self) -> None:
         if self._mode != "watch":
-            self._send_parting_command()
+            # ros2_control may subscribe best effort, and there is no later command to make up.
+            for _ in range(1 if self.lock_step else _PARTING_REPEATS):
+                self._send_parting_command()
 
     def retune(self, config: Config) -> None:
         self.supervisor.retune(config)
@@ -208,13 +214,13 @@ class ControllerNode(ErdoNode):
         if self.is_active:
             self._follow(trajectory_from(message))
         else:
-            self.get_logger().warning("trajectory refused: the controller is not active")
+            self.complain("trajectory refused: the controller is not active")
 
     def _follow(self, trajectory: Trajectory) -> None:
         try:
             slowdown = self.supervisor.follow(trajectory)
         except TrajectoryError as error:
-            self.get_logger().error(f"trajectory refused: {error}", throttle_duration_sec=1.0)
+            self.complain(f"trajectory refused: {error}")
             return
         if slowdown > 1:
             self.get_logger().warning(

@@ -1,6 +1,7 @@
 """The observer node."""
 
 from pathlib import Path
+from time import monotonic
 
 import numpy as np
 from rclpy.subscription import Subscription
@@ -19,6 +20,9 @@ from erdo_ros.nodes.process import run_node
 from erdo_ros.nodes.states import STATE_TYPES, Sample, StateReader
 from erdo_ros.nodes.wire import JointDecoder, JointEncoder, encode_array
 from erdo_ros.observer.storage import load_history
+
+_PLAYER_TIMEOUT = 3.0  # s
+_TONE_COLUMNS = "channel, frequency, amplitude, order"
 
 
 class ObserverNode(ErdoNode):
@@ -39,7 +43,7 @@ class ObserverNode(ErdoNode):
         self._pairing = InputPairing(config.command.source, self.lock_step)
         self._decode_applied = JointDecoder()
         self._encode_disturbance = JointEncoder(model.channels)
-        self._displayed = -np.inf
+        self._displayed = self._played = -np.inf
 
         self._forecast = self.advertise(Float64MultiArray, topics.FORECAST, qos.NEWEST)
         self._disturbance = self.advertise(JointState, topics.DISTURBANCE, qos.RELIABLE)
@@ -48,7 +52,9 @@ class ObserverNode(ErdoNode):
         backlog = self.delivery(qos.BACKLOG)
         state_type = STATE_TYPES[config.state.type]
         self.listen(state_type, topics.state_topic(config), self._on_state, backlog)
-        self.listen(JointState, topics.APPLIED, self._on_applied, backlog)
+        self.listen(JointState, topics.PLAYED_INPUT, self._on_played, backlog)
+        if self.lock_step or config.command.source != "effort":
+            self.listen(JointState, topics.APPLIED, self._on_applied, backlog)
         if not self.lock_step and config.command.source != "effort":
             self._command_listener: Subscription | None = None
             self._listen_for_other_commands()
@@ -109,7 +115,16 @@ class ObserverNode(ErdoNode):
             self._pairing.add_sample(sample, self._states.effort())
             self._observe()
 
+    def _on_played(self, data: bytes) -> None:
+        self._played = monotonic()
+        self._take_input(data)
+
     def _on_applied(self, data: bytes) -> None:
+        # Recorded states were driven by the recorded inputs, whatever our controller now answers.
+        if monotonic() - self._played > _PLAYER_TIMEOUT:
+            self._take_input(data)
+
+    def _take_input(self, data: bytes) -> None:
         if self.is_active or self.lock_step:
             applied = self._decode_applied(data)
             if applied.names == self.model.joints and applied.effort.size == len(applied.names):
@@ -141,9 +156,6 @@ class ObserverNode(ErdoNode):
             self._displayed = sample.time
             self._exosystem.publish(encode_array(np.atleast_2d(estimate.S), ("rows", "columns")))
             self._tones.publish(encode_array(_tone_table(estimate), ("tones", _TONE_COLUMNS)))
-
-
-_TONE_COLUMNS = "channel, frequency, amplitude, order"
 
 
 def _tone_table(estimate: Estimate) -> np.ndarray:

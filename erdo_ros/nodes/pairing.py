@@ -13,7 +13,7 @@ Input = tuple[float, Array]
 
 _PATIENCE = 0.1  # s of samples that wait for our controller before it counts as gone
 _LEAST_WAITING = 3  # samples, for robots slower than that
-_COMMAND_LIFETIME = 0.5  # s for which an unstamped command is preferred to a reported effort
+_COMMAND_LIFETIME = 0.25  # s for which an unstamped command is preferred to a reported effort
 _MAX_APPLIED = 20_000
 
 
@@ -63,7 +63,8 @@ class InputPairing:
 
     def add_command(self, u: Array) -> None:
         """An unstamped command, which is taken to answer the newest sample."""
-        self._command, self._command_age = u, 0.0
+        self._command = u
+        self._command_age = math.inf if self._newest is None else 0.0
 
     def add_sample(self, sample: Sample, effort: Array | None) -> None:
         source, u = self._other_input()

@@ -38,14 +38,15 @@ class PlantNode(ErdoNode):
     NAME = "plant"
     TASK = "simulation"
 
+    last_sample = math.inf
+    on_step: Callable[[Array], None] | None = None
+
     def build(self) -> None:
         config, model = self.config, self.model
         if not config.simulated:
             raise ConfigError("there is no plant section, so there is nothing to simulate")
         self.plant = build_plant(config)
         self.samples = RateMeter()
-        self.last_sample = math.inf
-        self.on_step: Callable[[Array], None] | None = None
         self.error = ""
         self._u = np.zeros(len(model.joints))
         self._is_published = False

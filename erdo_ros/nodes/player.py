@@ -29,7 +29,7 @@ _LATEST_STAMP = 2.0**31  # s
 class Player:
     """Publishes states with their recorded stamps, and the inputs stamped likewise.
 
-    The inputs go in the states' effort and on `controller/applied`, never on a command topic, so
+    The inputs go in the states' effort and on `player/input`, never on a command topic, so
     playing a recording cannot by itself move a robot.
     """
 
@@ -50,7 +50,7 @@ class Player:
         """Advertise the state topic, wait for a subscriber, and return the topic's full name."""
         self._kind = kind
         self._states = self._node.create_publisher(STATE_TYPES[kind], topic, qos.LOCK_STEP)
-        self._inputs = self._node.create_publisher(JointState, topics.APPLIED, qos.LOCK_STEP)
+        self._inputs = self._node.create_publisher(JointState, topics.PLAYED_INPUT, qos.LOCK_STEP)
         topic = self._states.topic_name
         if not self._wait(self._states.get_subscription_count) and not self._process.interrupted:
             raise ErdoError(

@@ -1,10 +1,12 @@
 """The whole loop in one process, with a status line."""
 
+import contextlib
 import math
+import select
 import shutil
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -20,7 +22,7 @@ from erdo_ros.nodes.observer import ObserverNode
 from erdo_ros.nodes.plant import PlantNode
 from erdo_ros.nodes.process import Process, bring_up, keep_on_loopback
 from erdo_ros.nodes.recorder import RecorderNode
-from erdo_ros.simulation import Plant, Run, RunLog
+from erdo_ros.simulation import Run, RunLog
 
 _STATUS_PERIOD = 0.25  # s, on a terminal
 _LOGGED_STATUS_PERIOD = 2.0  # s, into a pipe or a file
@@ -72,34 +74,27 @@ class Runner:
 
     def _spin(self, process: Process, duration: float) -> None:
         self._started = time.monotonic()
-        on_terminal = sys.stderr.isatty()
-        period = _STATUS_PERIOD if on_terminal else _LOGGED_STATUS_PERIOD
-        self._observer.every(period, lambda: self._show(on_terminal))
-        if plant := self._plant:
-            plant.on_step = partial(self._log_step, plant.plant)
+        line, plant = _StatusLine(self._status), self._plant
+        if plant:
+            plant.on_step = partial(self._log_step, plant)
             if math.isfinite(duration):
                 plant.last_sample = max(round(duration * self._config.plant.rate), 1)
-            process.spin(lambda: plant.is_finished)
-            if plant.lock_step:
-                plant.last_sample = 0
-                process.linger(0.05)  # for the answer to a sample that is under way
-        else:
-            process.spin(lambda: time.monotonic() - self._started >= duration)
-        if on_terminal:
-            _write("\r\x1b[K")
 
-    def _log_step(self, plant: Plant, u: Array) -> None:
+        def is_over() -> bool:
+            now = time.monotonic()
+            line.update(now)
+            return plant.is_finished if plant else now - self._started >= duration
+
+        process.spin(is_over)
+        line.clear()
+        if plant and plant.lock_step:
+            plant.last_sample = 0
+            process.linger(0.05)  # for the answer to a sample that is under way
+
+    def _log_step(self, node: PlantNode, u: Array) -> None:
         assert self._log
-        x_d = self._controller.supervisor.x_d
-        self._log.append(
-            plant.time, plant.state, plant.disturbance, x_d, u, self._observer.estimate
-        )
-
-    def _show(self, on_terminal: bool) -> None:
-        if on_terminal:
-            _write("\r\x1b[K" + self._status()[: shutil.get_terminal_size().columns - 1])
-        else:
-            _write(self._status() + "\n")
+        plant, x_d, estimate = node.plant, self._controller.supervisor.x_d, self._observer.estimate
+        self._log.append(plant.time, plant.state, plant.disturbance, x_d, u, estimate)
 
     def _status(self) -> str:
         elapsed = time.monotonic() - self._started
@@ -119,5 +114,32 @@ class Runner:
         return " | ".join(parts)
 
 
-def _write(text: str) -> None:
-    print(text, end="", file=sys.stderr, flush=True)
+class _StatusLine:
+    """One line that is rewritten on a terminal, and a new one now and then in a pipe or a file."""
+
+    def __init__(self, text: Callable[[], str]) -> None:
+        self._text = text
+        self._on_terminal = sys.stderr.isatty()
+        self._period = _STATUS_PERIOD if self._on_terminal else _LOGGED_STATUS_PERIOD
+        self._due = time.monotonic() + self._period
+
+    def update(self, now: float) -> None:
+        if now < self._due:
+            return
+        self._due = now + self._period
+        if self._on_terminal:
+            # The cursor goes back to the start, so that a log line replaces this one.
+            self._write(f"\x1b[K{self._text()[: shutil.get_terminal_size().columns - 1]}\r")
+        else:
+            self._write(self._text() + "\n")
+
+    def clear(self) -> None:
+        if self._on_terminal:
+            self._write("\x1b[K")
+
+    @staticmethod
+    def _write(text: str) -> None:
+        """Only if it would not block: a paused terminal must not stop the commands."""
+        with contextlib.suppress(OSError, ValueError):
+            if select.select([], [sys.stderr], [], 0)[1]:
+                print(text, end="", file=sys.stderr, flush=True)

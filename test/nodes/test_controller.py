@@ -55,7 +55,7 @@ def test_the_order_of_names_and_extra_joints_change_no_command(bench):
     robot = bench({"command.safe": None})
     robot.node.trigger_deactivate()  # so that both runs start from the safe command
     robot.node.trigger_activate()
-    robot.graph.until(lambda: robot.commands)
+    robot.graph.process.linger(0.05)
     plain = [robot.answer((k / 100, -k / 50), (1, -2), t=1 + k / 100) for k in range(6)]
     robot.restart()
     mixed = []
@@ -152,7 +152,7 @@ def test_while_inactive_it_commands_nothing_after_the_safe_command(bench):
     assert robot.graph.transition("controller", label="deactivate")
     robot.graph.publish_state(2.0, (1, 1))
     assert robot.graph.transition("controller", label="cleanup")
-    assert [list(command.data) for command in robot.commands[1:]] == [SAFE]
+    assert [list(command.data) for command in robot.commands[1:]] == [SAFE] * 3
 
 
 def test_a_wrapping_joint_takes_the_short_way_and_another_takes_every_turn(bench):

@@ -81,7 +81,7 @@ def test_a_ros_parameter_file_can_be_mended_in_place(graph, parameter_file, spaw
         ("controller.bandwidth", float("nan"), "above 0"),
         ("controller.bandwidth", "fast", "a number"),
         ("command.limit", [1.0], "model.joints has 2"),
-        ("model.inertia", [1.0, 1.0], "fixed once configured"),
+        ("model.inertia", [1.0, 2.0], "fixed once configured"),
         ("observer.bandwidth", 40.0, "set it on the observer"),
     ],
 )
@@ -142,5 +142,5 @@ def test_the_urdf_comes_from_robot_description_and_holds_the_arm_up(graph, param
     graph.publish_state(1.0, [0.0], [1.0], names="a")
     graph.until(lambda: commands)
     node.trigger_deactivate()
-    graph.until(lambda: len(commands) == 2)
+    graph.until(lambda: len(commands) > 1)
     assert commands[-1].data[0] == pytest.approx(-2 * 9.81 * 0.5, rel=1e-3)

@@ -68,8 +68,9 @@ def test_stamps_that_start_again_hold_nothing_up():
 )
 def test_a_command_topic_counts_until_it_falls_silent(preference, effort, early, late):
     pairing, inputs = InputPairing(preference, lock_step=False), []
-    pairing.add_command(np.array([1.0]))
     for k in range(10):
         pairing.add_sample(sample(k / 10), np.array([effort]))
+        if k == 0:
+            pairing.add_command(np.array([1.0]))
         inputs += [event[1] for event in released(pairing)[:-1]]
     assert (inputs[0], inputs[-1]) == (early, late)

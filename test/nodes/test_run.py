@@ -12,6 +12,7 @@ from erdo_ros import Observer, load_config
 from erdo_ros.cli.main import main
 from erdo_ros.logs import read_recording
 from erdo_ros.nodes import qos
+from erdo_ros.nodes.controller import ControllerNode
 from erdo_ros.nodes.observer import ObserverNode
 from erdo_ros.simulation import simulate, summarize
 
@@ -106,6 +107,7 @@ def test_a_real_pendulum_played_to_the_observer_shows_its_gravity(
 ):
     (table,) = (shared_data / "pendulum").glob("*.csv")
     graph.start(ObserverNode, parameter_file(PENDULUM))
+    graph.start(ControllerNode, parameter_file(PENDULUM))  # whose commands drive nothing
     estimates = graph.collect(JointState, "/erdo/observer/disturbance")
     player = spawn("-m", "erdo_ros", "play", table, "--speed", 2)
     graph.until(lambda: player.poll() is not None)
@@ -115,7 +117,9 @@ def test_a_real_pendulum_played_to_the_observer_shows_its_gravity(
     times = [each.header.stamp.sec + each.header.stamp.nanosec / 1e9 for each in estimates]
     gravity = -2.98 * np.sin(np.interp(times, recording.time, recording.position[:, 0]))
     assert len(estimates) > 0.9 * len(recording.time)
-    assert np.corrcoef([each.effort[0] for each in estimates], gravity)[0, 1] >= 0.93
+    correlation = np.corrcoef([each.effort[0] for each in estimates], gravity)[0, 1]
+    print(correlation)
+    assert correlation >= 0.93
 
 
 @pytest.fixture

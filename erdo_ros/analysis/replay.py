@@ -10,6 +10,7 @@ from erdo_ros.config import Config
 from erdo_ros.logs.recording import Chunk, Recording
 from erdo_ros.logs.series import Series
 from erdo_ros.observer import Estimate, Observer
+from erdo_ros.observer.periodic import FixedExosystem
 
 _CHUNK_ROWS = 2000
 _MAX_CHECKPOINTS = 1000
@@ -55,7 +56,8 @@ class Replay:
 
     def __post_init__(self) -> None:
         self.observer = Observer(self.config)
-        self._classical = Observer(classical_config(self.config))
+        # The classical observer less its regressor, which would give the same impulses again.
+        self._classical = FixedExosystem(_classical_config(self.config), self.observer.model)
         self.estimates = Series(self.channels)
         self.steps = Series(("length", "lag", *self.channels * 3))
         self._stamp = np.nan
@@ -82,21 +84,23 @@ class Replay:
         for row, (stamp, x, inputs) in enumerate(chunk.samples(), chunk.start):
             dropped = clock.dropped
             estimate = observer.update(stamp, x)
-            baseline = classical.update(stamp, x)
             for issued, command in inputs:
                 observer.record_command(issued, command)
-                classical.record_command(issued, command)
             estimates.append(estimate.disturbance)
             if clock.dropped != dropped:
                 continue
             length, self._stamp = stamp - self._stamp, stamp
             self.elapsed += length if length > 0 else 0.0
             impulse = observer.impulse
+            if impulse is None:
+                classical.resume(stamp, np.inf)
+            else:
+                classical.update(impulse, length)
             if impulse is not None and length <= GAP_PERIODS * self.period:
                 acts = stamp + self.delay
                 prediction = estimate.mean(acts, acts + self.period)
-                # The classical observer's prediction is its estimate, held.
-                steps.append((impulse.value, prediction, baseline.disturbance))
+                baseline = classical.estimate(stamp).disturbance  # its prediction is this, held
+                steps.append((impulse.value, prediction, baseline))
                 timings.append((self.elapsed, length, stamp - impulse.time - impulse.duration / 2))
             if row % stride == 0:
                 self._add_checkpoint(estimate)
@@ -118,6 +122,6 @@ class Replay:
         )
 
 
-def classical_config(config: Config) -> Config:
+def _classical_config(config: Config) -> Config:
     """The same model, bandwidth and delay, with nothing learned."""
     return config.updated({"observer.exosystem": "constant", "observer.frequencies": ()})

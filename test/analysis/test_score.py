@@ -53,6 +53,16 @@ def test_the_classical_share_is_that_of_a_late_first_order_filter(held_joint, de
     assert channel["share_cancelled"] > 0.98
 
 
+@pytest.mark.parametrize("velocity", ["measured", "derived"])
+def test_the_classical_share_is_that_of_the_constant_exosystem(held_joint, velocity):
+    time = np.delete(TIME[:1500], slice(900, 1000))
+    tones, constant = (
+        held_joint(time, np.sin(20 * time), f"--set=state.velocity={velocity}", flag).channel
+        for flag in ("--set=observer.exosystem=tones", "--set=observer.exosystem=constant")
+    )
+    assert tones["classical_residual_rms"] == pytest.approx(constant["residual_rms"], rel=1e-9)
+
+
 def test_uneven_and_lost_samples_leave_the_answer_as_it_is(record, analyze):
     faults = {"plant.rate": 500.0, "plant.jitter": 0.001, "plant.drop_probability": 0.05}
     even, uneven = (

@@ -13,7 +13,8 @@ def usable_stamps(stamps: np.ndarray, received: np.ndarray, request: Request) ->
     if request.options.receive_time:
         return received
     missing = ~(stamps > 0)
-    missing[:1] &= np.isnan(stamps[:1]) | (stamps[1:2] > 1)  # a simulation does start at zero
+    # A simulation does start at zero, and then the next stamp is small.
+    missing[:-1] &= ~((stamps[:-1] == 0) & (stamps[1:] > 0) & (stamps[1:] <= 1))
     known = ~missing
     if known.sum() < len(stamps) / 2 or np.ptp(stamps[known]) == 0:
         request.note("The header stamps are zero or never change, so receive times are used.")

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from erdo_ros.analysis.fit.motion import Motion
-from erdo_ros.analysis.fit.periodic import with_terms
+from erdo_ros.analysis.fit.periodic import as_order, with_terms
 from erdo_ros.analysis.fit.regression import (
     COULOMB,
     DAMPING,
@@ -33,6 +33,7 @@ _CONSTANT = f"the input never changes; {_EXCITE}"
 _GENTLE = "the motion is too gentle for inertia to show; record faster changes of speed"
 _SPEEDS = "the motion does not set it apart; record several speeds, in both directions"
 _ONE_WAY = "the joint never reverses; record it moving in both directions"
+_NO_MODEL = "it takes a model of the joint to show it"
 _SMOOTH = "the input changes too slowly to show it; record steps or a fast chirp"
 
 
@@ -90,7 +91,7 @@ def fit_joint(motion: Motion, known_delay: float | None = None) -> JointFit:
     # With no joint to speak of, the input itself shows what the disturbance is periodic in.
     nothing = Guess(np.zeros(3), None, prior.mean, 0.0)
     regression = Regression(motion, nothing, _turning_speed(motion), prior, range(DELAY + 1))
-    return replace(_undetermined(motion, fit), terms=with_terms(regression).terms)
+    return replace(_undetermined(motion, fit), terms=_terms(with_terms(regression)))
 
 
 def _fit(motion: Motion, prior: Prior, delays: list[float]) -> JointFit | str:
@@ -116,11 +117,14 @@ def _fit(motion: Motion, prior: Prior, delays: list[float]) -> JointFit | str:
 
 def _judge(regression: Regression, prior: Prior) -> JointFit | str:
     motion, values = regression.motion, regression.values
-    band = np.abs(regression.joint) ** 2 > 10 * regression.floor
+    both_sides = np.minimum(
+        np.abs(regression.joint), np.abs(regression.joint + regression.residual)
+    )
+    band = both_sides**2 > 10 * regression.floor
     band[0] = False
     if not band.any():
         return _UNCLEAR
-    power = np.cumsum(np.abs(regression.joint * band) ** 2)
+    power = np.cumsum(both_sides**2 * band)
     effort = math.sqrt(power[-1])
     signals = (motion.acceleration, motion.velocity, np.sign(motion.smooth_velocity[1:]))
     # The share of the effort that one unit of each value would account for.
@@ -145,7 +149,7 @@ def _judge(regression: Regression, prior: Prior) -> JointFit | str:
         negligible = (abs(value) + 2 * deviation) * shares[index] < _NEGLIGIBLE
         if deviation < _LOOSEST_FRICTION * value or negligible:
             return Value(value if value > 2 * deviation else 0.0, deviation)
-        return Value(0.0, doubt=_SPEEDS)
+        return Value(value if value > deviation else 0.0, doubt=_SPEEDS)
 
     inertia = Value(values[INERTIA], deviations[INERTIA])
     if not inertia.deviation < _LOOSEST * inertia.value:
@@ -158,8 +162,12 @@ def _judge(regression: Regression, prior: Prior) -> JointFit | str:
     reach = 2 * int(np.searchsorted(power, 0.95 * power[-1])) + 8
     unexplained = float(np.linalg.norm(regression.residual[:reach]) / effort)
     return JointFit(
-        inertia, friction(DAMPING), friction(COULOMB), delay, regression.terms, unexplained
+        inertia, friction(DAMPING), friction(COULOMB), delay, _terms(regression), unexplained
     )
+
+
+def _terms(regression: Regression) -> list[Term]:
+    return [as_order(term, regression.motion) for term in regression.terms]
 
 
 def _turning_speed(motion: Motion) -> float:
@@ -177,7 +185,9 @@ def _is_only_feedback(motion: Motion) -> bool:
     both = ndimage.gaussian_filter1d(both, width, axis=0)[4 * width : -4 * width]
     columns, effort = both[:, :-1] / (np.linalg.norm(both[:, :-1], axis=0) + 1e-300), both[:, -1]
     gains = np.linalg.lstsq(columns, effort, rcond=1e-9)[0]
-    return bool(np.all(gains[:2] < 0) and np.std(effort - columns @ gains) < 0.003 * np.std(effort))
+    # A sine in open loop is exactly a PI law of its own response; only feedback has the D part.
+    opposes = gains[0] < -0.05 * np.linalg.norm(effort - effort.mean()) and gains[1] < 0
+    return bool(opposes and np.std(effort - columns @ gains) < 0.003 * np.std(effort))
 
 
 def _undetermined(motion: Motion, doubt: str) -> JointFit:
@@ -186,5 +196,5 @@ def _undetermined(motion: Motion, doubt: str) -> JointFit:
     negligible = 0.1 * effort / acceleration if effort > 1e-12 and acceleration > 1e-12 else 1.0
     nothing = Value(0.0, doubt=doubt)
     return JointFit(
-        Value(negligible, doubt=doubt), nothing, nothing, Value(motion.step, doubt=doubt)
+        Value(negligible, doubt=doubt), nothing, nothing, Value(motion.step, doubt=_NO_MODEL)
     )

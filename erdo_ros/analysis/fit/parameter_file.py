@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -201,12 +202,16 @@ def _describe(value: Value) -> str:
 def _disturbance(joint: FittedJoint) -> str:
     terms, found = main_terms(joint), []
     if rates := [term.rate / math.tau for term in terms if term.kind == "time"]:
-        found.append(f"tones at {', '.join(f'{abs(rate):.4g}' for rate in rates[:6])} Hz")
+        found.append(f"tones at {_rates(rates)} Hz")
     if rates := [term.rate for term in terms if term.kind == "angle"]:
-        found.append(f"orders {', '.join(f'{abs(rate):.4g}' for rate in rates[:6])} a turn")
+        found.append(f"orders {_rates(rates)} a turn")
     if any(term.kind == "load" for term in joint.fit.terms):
         found.append("a load that follows the position, as gravity does (model.type: urdf has it)")
     return "; ".join(found) or "nothing periodic found"
+
+
+def _rates(rates: Sequence[float]) -> str:
+    return ", ".join(list(dict.fromkeys(f"{abs(rate):.3g}" for rate in rates))[:6])
 
 
 def _rounded(value: float, digits: int = 4) -> float:
@@ -228,5 +233,9 @@ def _yaml(value: Any) -> str:
         return f"[{', '.join(map(_yaml, value))}]"
     if isinstance(value, float):
         return np.format_float_positional(value, trim="0")  # PyYAML takes 1e-05 for text
+    if isinstance(value, str) and re.fullmatch(
+        r"[a-z/][\w/]{5,}|axes|tones|angle|watch|twist", value, re.ASCII
+    ):
+        return value  # too long to be one of YAML's words for true, false or null
     text = json.dumps(value, ensure_ascii=False)
     return text if text.isprintable() else json.dumps(value)

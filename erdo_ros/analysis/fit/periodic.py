@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, signal
 
+from erdo_ros.analysis.fit.motion import Motion
 from erdo_ros.analysis.fit.regression import Regression, Term, band_edges
 
 _MOST_TERMS = 12
@@ -15,6 +16,7 @@ _MODEL_ERROR = 0.05  # a term this small beside the joint's own effort there is 
 _FEWEST_CYCLES = 1.5
 _FEW_CYCLES = (1.0, 1.5, 2.0)
 _HIGHEST_ORDER = 1000
+_FEWEST_TURNS = 3
 _PEAKS = 3
 
 
@@ -43,6 +45,19 @@ def with_terms(start: Regression) -> Regression:
         return _SIGNIFICANT * start.overlap * len(result.terms) - gain
 
     return min(results, key=cost)
+
+
+def as_order(term: Term, motion: Motion) -> Term:
+    """A tone that comes a whole number of times a turn of a steadily turning joint is an order."""
+    speed = abs(np.polyfit(motion.time, motion.position, 1, w=motion.weight)[0])
+    turns = speed * np.ptp(motion.time) / math.tau
+    if term.kind == "time" and turns > _FEWEST_TURNS and _is_whole(term.rate / speed, turns):
+        return Term("angle", term.rate / speed, term.coefficients)
+    return term
+
+
+def _is_whole(order: float, turns: float) -> bool:
+    return abs(order - round(order)) < 0.1 / turns
 
 
 def _search(regression: Regression, orders_first: bool) -> Regression:
@@ -81,11 +96,7 @@ def _tone_or(order: _Candidate | None, regression: Regression) -> _Candidate | N
         return tone or order
     # At a steady speed both explain the same. A whole number a turn is then no coincidence.
     turns = np.ptp(regression.motion.position) / math.tau
-    whole = (
-        order.term.kind == "angle"
-        and turns > 0.9
-        and abs(order.term.rate - round(order.term.rate)) < 0.1 / turns
-    )
+    whole = order.term.kind == "angle" and turns > 0.9 and _is_whole(order.term.rate, turns)
     return order if order.gain > tone.gain * (0.8 if whole else 1.1) else tone
 
 

@@ -34,6 +34,9 @@ def first_guess(motion: Motion, width: float, delays: list[float]) -> Guess | No
     """The best guess, or None if no motion stands out of the noise or none can be explained."""
     size = np.abs(motion.varying(motion.velocity))
     bins = np.flatnonzero((size**2 > 25 * motion.noise_power()) & (size > 1e-3 * size.max()))
+    # Where no input acts, any joint fits that is light enough. Those bins must not decide.
+    size = np.sqrt(size * np.abs(motion.varying(motion.effort(delays[0]))))
+    bins = bins[size[bins] > 0.02 * size[bins].max(initial=0)]
     bins = np.sort(bins[np.argsort(-size[bins])[:_MOST_BINS]])
     if not len(bins):
         return None

@@ -12,6 +12,7 @@ from erdo_ros.analysis.fit.robot import FittedJoint, RobotFit
 OBSERVER_RATIO = 1.5  # of the controller's bandwidth
 _PHASE_LAG = 0.08  # rad that delay and sampling may cost at the controller's bandwidth
 _NOISE_SHARE = 0.05  # of the largest input
+_LOWEST_FOR_NOISE = 6.0  # rad/s: a slower loop is of little use, however quiet
 _HIGHEST_BANDWIDTH = 40.0  # rad/s: a rigid model says nothing of a real joint's resonances
 _POOR_FIT = 0.5
 
@@ -31,10 +32,11 @@ def tune(robot: RobotFit) -> Tuning:
     delay = _common_delay(robot)
     lag = robot.period * (2 if robot.derived else 1) + delay.value
     lag += 0 if delay.determined else robot.period
+    quiet = min(_quiet_bandwidth(joint, robot) for joint in robot.joints)
     limits = {
         "a cautious start": _HIGHEST_BANDWIDTH,
         "limited by the delay and the sample rate": _PHASE_LAG / lag,
-        "limited by sensor noise": min(_quiet_bandwidth(joint, robot) for joint in robot.joints),
+        "limited by sensor noise": max(quiet, _LOWEST_FOR_NOISE),
     }
     reason = min(limits, key=limits.__getitem__)
     return Tuning(delay, _exosystem(robot), limits[reason], reason, _caution(robot))
@@ -58,9 +60,9 @@ def _exosystem(robot: RobotFit) -> str:
     votes = 0.0
     for joint in robot.joints:
         terms = main_terms(joint)
-        power = np.array([term.amplitude**2 for term in terms])
+        sizes = np.array([term.amplitude for term in terms])
         signs = np.array([1 if term.kind == "angle" else -1 for term in terms])
-        votes += float(signs @ power / power.sum()) if terms else 0.0
+        votes += float(signs @ sizes / sizes.sum()) if terms else 0.0
     return "angle" if votes > 0 else "tones"
 
 

@@ -93,6 +93,8 @@ def scan_mcap(path: Path, declare: Declare, advance: Advance) -> Iterator[Messag
         while end < len(data):
             operation, length = record_head(data, end)
             start, end = end + 9, end + 9 + length
+            if end > len(data) and operation != 6:
+                raise EOFError("it is cut off")
             if operation == 5:
                 channel, received = message_head(data, start)
                 yield channels[channel], received, data[start + 22 : end]
@@ -107,7 +109,8 @@ def scan_mcap(path: Path, declare: Declare, advance: Advance) -> Iterator[Messag
                 compression, after = _sized(data, start + 28)
                 size = _integer(data[after : after + 8])
                 chunk = _DECOMPRESS[compression](data[after + 8 : after + 8 + size])
-                if _integer(data[start + 24 : start + 28]) not in (0, zlib.crc32(chunk)):
+                checksum = _integer(data[start + 24 : start + 28]) if end <= len(data) else 0
+                if checksum not in (0, zlib.crc32(chunk)):
                     raise ValueError("a chunk's checksum is wrong")
                 yield from records(chunk)
 
@@ -115,7 +118,8 @@ def scan_mcap(path: Path, declare: Declare, advance: Advance) -> Iterator[Messag
     with path.open("rb") as file:
         file.seek(len(_MCAP_MAGIC))
         while (head := _exactly(file, 9, size))[0] != 2:  # the footer
-            yield from records(head + _exactly(file, _integer(head[1:]), size))
+            # What there is of an uncompressed last chunk can still be read.
+            yield from records(head + file.read(min(_integer(head[1:]), size - file.tell())))
             advance(file.tell() / size)
 
 

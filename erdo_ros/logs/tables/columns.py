@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from erdo_ros.errors import LogError
+from erdo_ros.logs.options import LogOptions
 from erdo_ros.logs.request import NO_VELOCITY_REMEDY, Request, listing
 from erdo_ros.logs.tables.cells import is_date_time, is_value
 from erdo_ros.logs.tables.headers import Meaning, meaning_of, same_name, split_unit, words_of
@@ -38,6 +39,7 @@ class Chooser:
         time = None if options.rate else self._time()
         names = request.names or self._joints()
         request.check_size(len(names))
+        options = self._with_numbered_states(options)
         position = self._columns("position", names, options.position, required=True)
         velocity, effort = {}, {}
         if not options.ignores_velocity:
@@ -48,6 +50,23 @@ class Chooser:
             effort = self._columns("effort", inputs, options.effort, request.need_input)
         stamp = () if options.time or options.rate else self._stamp(position[names[0]], time)
         return Choice(time, stamp, position, velocity, effort)
+
+    def _with_numbered_states(self, options: LogOptions) -> LogOptions:
+        """Columns x1 to xn, for a model of n states, are those states in the model's order."""
+        fields = self._request.fields
+        numbered = [header for header in self._headers if re.fullmatch(r"(?i)x_?\d+", header)]
+        if options.position or options.velocity or len(numbered) != len(fields) or not fields:
+            return options
+        if any(same_name(header, name) for header in numbered for name in self._request.names):
+            return options
+        numbered.sort(key=lambda header: int(words_of(header)[1]))
+        pairs = list(zip(numbered, fields, strict=True))
+        self._request.note(f"The columns {listing(numbered)} are taken as the model's states.")
+        return replace(
+            options,
+            position=tuple(header for header, (_, kind) in pairs if kind == "position"),
+            velocity=tuple(header for header, (_, kind) in pairs if kind == "velocity"),
+        )
 
     def _meaning(self, column: int) -> Meaning:
         header, cells = self._headers[column], self._layout.cells(column)

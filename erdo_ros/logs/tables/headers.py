@@ -36,7 +36,7 @@ _NOT_MEASURED = re.compile(
 )
 _COMMANDED = re.compile("cmd|command|commanded|demand")
 _FILLER = re.compile(
-    "meas|measured|act|actual|present|applied|commanded|angular|field|data|dot|fb|feedback|in|of"
+    "meas|measured|act|actual|present|applied|commanded|field|data|dot|fb|feedback|in|of"
 )
 _TOKEN = re.compile(r"\d+|[A-Z]+(?=[A-Z][a-z]{2})|[A-Z]*[^\W\d_A-Z]+|[A-Z]+|°")
 _BRACKETS = re.compile(r"\s*[(\[{]([^)\]}]*[^\d)\]}][^)\]}]*)[)\]}]\s*$")
@@ -127,6 +127,7 @@ def _qualified(stem: str, tail: str, kind: str, rank: int) -> Meaning:
         return "" if names_kind or word == "current" or _FILLER.fullmatch(word) else token[0]
 
     label = _TOKEN.sub(unless_naming, stem).strip(" _-./:%[]()")
+    label = re.sub(r"(?i)[ _]*\b(angular|linear)$|_+(angular|linear)$", "", label)
     if kind == "position" and "dot" in words:
         kind = "velocity"
     return Meaning(kind, rank, label, prefix)

@@ -176,7 +176,7 @@ def _header(lines: list[str], separator: str, first: int, data: list[str]) -> tu
     """The header above line `first`, joined with a row of units, and the lines that they end."""
     units: list[str] = []
     end = 0
-    least = max(1, sum(map(is_value, data)) - 1)
+    least = max(1, sum(map(is_value, data)) // 2)
     for index in reversed(range(first)):
         line = lines[index]
         if index and line.count('"') % 2:  # a quoted header that runs over two lines
@@ -192,7 +192,7 @@ def _header(lines: list[str], separator: str, first: int, data: list[str]) -> tu
             and _has_words(lines[:index], separator, least)
         ):
             units, end = [cell.strip("()[] ") for cell in row], index + 1
-        elif len(words) >= max(least, 2 * _values(row)) and len(row) >= len(data) - 1:
+        elif len(words) >= max(least, 2 * _values(row)) and 2 * len(row) >= len(data):
             for column, unit in enumerate(units[: len(row)]):
                 row[column] += f" [{unit}]" if not is_blank(unit) else ""
             return row, end or index + 1

@@ -7,6 +7,7 @@ from erdo_ros.errors import SampleError
 
 Array = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
+Mask = NDArray[np.bool_]
 
 LARGEST = 1e12
 """No sensor reads this much. Anything beyond it is treated like infinity, so nothing overflows."""

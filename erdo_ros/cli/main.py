@@ -18,10 +18,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
-        try:
-            module = importlib.import_module(f"erdo_ros.cli.{name}")
-        except ModuleNotFoundError:
-            continue
+        module = importlib.import_module(f"erdo_ros.cli.{name}")
         text = module.__doc__ or ""
         subparser = subparsers.add_parser(name, help=text.partition("\n")[0], description=text)
         module.add_arguments(subparser)

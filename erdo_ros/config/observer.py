@@ -35,6 +35,14 @@ class ObserverSection(Section):
         maximum=1e6,
         live=True,
     )
+    velocity_ratio: float = parameter(
+        6.0,
+        "`state.velocity: derived`: how much faster than their bandwidths the observer and the "
+        "controller filter the velocity. Lowering it passes less noise and tolerates less model "
+        "error.",
+        minimum=1.0,
+        maximum=100.0,
+    )
     timeout: float = parameter(
         0.5,
         "Age of the newest estimate at which the controller fades it out.",

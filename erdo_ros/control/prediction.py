@@ -9,8 +9,6 @@ from erdo_ros.control.inversion import Motion
 from erdo_ros.models import Model
 from erdo_ros.timing import HeldSignal
 
-_VELOCITY_BANDWIDTHS = 4.0  # the velocity filter's bandwidth, in controller bandwidths
-
 
 class MotionPredictor:
     """Follows the tracked motion by the drives that were commanded and are still on their way.
@@ -27,7 +25,10 @@ class MotionPredictor:
         self._drives.hold(t + self._delay, drive)
 
     def correct(self, t: float, step: float, measured: Motion, bandwidth: float) -> Array:
-        """Take a sample. Returns the integral of the drive that nobody commanded."""
+        """Take a sample. Returns the integral of the drive that nobody commanded.
+
+        `bandwidth` is that of the filter which derives the velocity from positions.
+        """
         driven = self._drives.integrals(t - step, t)
         model, (position, velocity), self.motion = self._model, self.motion, measured
         if model.order == 1:
@@ -35,7 +36,7 @@ class MotionPredictor:
         if not model.derives_velocity:
             return measured.velocity - velocity - driven[0]
         miss = model.short_way(measured.position - position - step * velocity - driven[1])
-        pole = math.exp(-_VELOCITY_BANDWIDTHS * bandwidth * step)
+        pole = math.exp(-bandwidth * step)
         surprise = (1 - pole) ** 2 / step * miss
         self.motion = Motion(measured.position - pole**2 * miss, velocity + driven[0] + surprise)
         return surprise

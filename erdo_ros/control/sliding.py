@@ -31,6 +31,7 @@ class SlidingLaw(Law):
         self._inversion = build_inversion(model, forecast)
         self._predictors: tuple[MotionPredictor, ReferencePredictor] | None = None
         self._switch_time = self._size_at_switch = 0.0
+        self._velocity_ratio = config.observer.velocity_ratio
         self._underactuated = len(model.tracked) > len(model.joints)
 
     def command(
@@ -44,7 +45,9 @@ class SlidingLaw(Law):
             plant, reference = self._predictors
         else:
             plant, reference = self._predictors
-            surprise = plant.correct(t, step, measured, self._gains.bandwidth)
+            surprise = plant.correct(
+                t, step, measured, self._velocity_ratio * self._gains.bandwidth
+            )
             if self.sliding:
                 decay = math.exp(-_REACHING_BANDWIDTHS * self._gains.bandwidth * step)
                 self.sigma = decay * self.sigma + surprise

@@ -54,15 +54,14 @@ class _Span:
         self.track.judge(self.track.model, self._unseen.stretch(0, unseen), 1.0)
         self._unseen.clear()
         self._travel = 0.0
-        yield
         yield from self.track.refit(self.grid.stretch(0, complete))
 
 
 class AngleLearner(Learner):
     """The stack is spread over angle, so a joint that stops or goes back loses nothing."""
 
-    def __init__(self, config: Config, tone_filter: ToneFilter, from_positions: bool) -> None:
-        super().__init__(config, tone_filter, from_positions)
+    def __init__(self, config: Config, tone_filter: ToneFilter) -> None:
+        super().__init__(config, tone_filter)
         self._spacing = finest_spacing(config)
         self._travel = np.zeros(len(self._banks))
         self._speeds: list[Array] = []
@@ -118,7 +117,7 @@ class AngleLearner(Learner):
                 for span in reversed(spans)
                 for tone in self._trusted(span.track, span.grid, now, span.stride)
             ]
-            self._banks[channel].install(offered, self._travel[channel])
+            self._banks[channel].install(offered, self._travel[channel], spans[0].track)
             yield
 
     def _tracks(self) -> Iterator[ToneTrack]:

@@ -46,4 +46,4 @@ class Exosystem(ABC):
 
     @abstractmethod
     def restore(self, learned: dict[str, Any], entries: list[dict[str, Any]]) -> None:
-        """Start warm. Raises KeyError, TypeError or ValueError, and changes nothing, on bad data."""
+        """Start warm. Bad data raises KeyError, TypeError or ValueError, and changes nothing."""

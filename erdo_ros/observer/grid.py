@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +16,8 @@ _REACH = 5  # entries to each side, beyond which the window is nothing
 _EMPTY = 1e-7  # s; an entry that gathered less has had no impulse nearby
 
 
-class Stretch(NamedTuple):
+@dataclass(frozen=True)
+class Stretch:
     """Neighbouring entries of one channel, with the weights that a fit gives them.
 
     The weights are a Hann taper. It lets each tone's fit see only the noise near its own
@@ -36,7 +37,11 @@ class Stretch(NamedTuple):
     def centre(self) -> float:
         return self.start + 0.5 * self.spacing * (len(self.values) - 1)
 
-    @property
+    @functools.cached_property
+    def spread(self) -> float:
+        return float(self.values.max() - self.values.min())
+
+    @functools.cached_property
     def places(self) -> Array:
         return self.start + self.spacing * np.arange(len(self.values))
 

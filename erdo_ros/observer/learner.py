@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from erdo_ros.config import Config
@@ -22,6 +23,7 @@ _SLICES_A_SECOND = 1000.0
 _CHANNELS_A_SLICE = 8
 _MOST_SLICES = 200  # after one sample, however long its step
 _PASSES_A_SPAN = 16
+_LEAST_DOUBT = 1e-7  # the grid itself is no more exact
 _NOISE_AT_THE_END = 20.0  # a fit is this much noisier at its stretch's end than at its centre
 
 
@@ -34,14 +36,14 @@ class Learner(ABC):
         progress: for each channel the time or the travel so far, by which tones expire.
     """
 
-    def __init__(self, config: Config, tone_filter: ToneFilter, from_positions: bool) -> None:
+    def __init__(self, config: Config, tone_filter: ToneFilter) -> None:
         channels = len(tone_filter.bias)
         self._filter, self._span = tone_filter, config.history.span
         self._most_tones = config.observer.max_tones
         self._banks = [ToneBank(tone_filter, row, self._most_tones) for row in range(channels)]
         self._slice_rate = _SLICES_A_SECOND * math.ceil(channels / _CHANNELS_A_SLICE)
         # The variance of an impulse's window, in squared steps: a triangle's or a box's.
-        self._window_variance = 1 / 6 if from_positions else 1 / 12
+        self._window_variance = 1 / 6 if tone_filter.from_positions else 1 / 12
         self._pending: list[Impulse] = []
         self._work: Iterator[None] | None = None
         self._waited = self._allowance = 0.0
@@ -80,17 +82,19 @@ class Learner(ABC):
 
     def _trusted(self, track: ToneTrack, grid: Grid, now: float, step: float) -> Iterator[Tone]:
         """A track's trusted tones at the place `now`. `step` is one sample's time or travel."""
-        if not any(standing.trusted for standing in track.standings.values()):
+        standings = track.standings()
+        if not any(standing.trusted for standing in standings):
             return
-        model, resolution = track.model.moved_to(now), math.pi / track.length
-        lifetime = grid.size * grid.spacing
-        tones = (model.labels, model.rates, model.chirps, model.phasors)
-        for label, rate, chirp, phasor in zip(*(part.tolist() for part in tones), strict=True):
-            standing = track.standings[label]
+        chirps = track.model.chirps * [standing.foresees_drift for standing in standings]
+        model = replace(track.model, chirps=chirps).moved_to(now)
+        resolution, lifetime = math.pi / track.length, grid.size * grid.spacing
+        tones = (part.tolist() for part in (model.rates, model.chirps, model.phasors))
+        for standing, rate, chirp, phasor in zip(standings, *tones, strict=True):
             if standing.trusted and rate > 1.5 * resolution:
                 gain = max(grid.gain(rate, self._window_variance * step**2), 0.05)
-                doubt = standing.miss + _NOISE_AT_THE_END * standing.noise
-                yield Tone(rate, chirp, phasor / gain, resolution, doubt, lifetime)
+                noise = _NOISE_AT_THE_END * standing.noise
+                errors = (standing.miss + noise + _LEAST_DOUBT, max(standing.miss - 3 * noise, 0.0))
+                yield Tone(rate, chirp, phasor / gain, resolution, *errors, lifetime)
 
     @abstractmethod
     def _pass(self) -> Iterator[None]:

@@ -60,6 +60,7 @@ class FixedExosystem(Exosystem):
     def retune(self, config: Config) -> None:
         self._filter.bandwidth = config.observer.bandwidth
         self._filter.tone_bandwidth = config.observer.tone_bandwidth
+        self._filter.velocity_ratio = config.observer.velocity_ratio
         self._filter.expire_gains()
 
     def clear(self) -> None:
@@ -84,11 +85,11 @@ class ToneExosystem(FixedExosystem):
 
     def __init__(self, config: Config, model: Model) -> None:
         super().__init__(config, model)
-        self._learner = self._build_learner(config, model)
+        self._learner = self._build_learner(config)
         self._saved_entries: list[dict[str, Any]] = []
 
-    def _build_learner(self, config: Config, model: Model) -> Learner:
-        return TimeLearner(config, self._filter, model.derives_velocity)
+    def _build_learner(self, config: Config) -> Learner:
+        return TimeLearner(config, self._filter)
 
     def update(self, impulse: Impulse, step: float) -> None:
         super().update(impulse, step)
@@ -142,8 +143,8 @@ class AngleExosystem(ToneExosystem):
         self._angle: Array | None = None
         self._slack = self._speed = self._filter.speed = np.zeros(len(model.channels))
 
-    def _build_learner(self, config: Config, model: Model) -> Learner:
-        return AngleLearner(config, self._filter, model.derives_velocity)
+    def _build_learner(self, config: Config) -> Learner:
+        return AngleLearner(config, self._filter)
 
     def _turn(self, impulse: Impulse, step: float) -> None:
         assert impulse.angle is not None

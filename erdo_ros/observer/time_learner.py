@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ _TRIAL_SHARE = 0.25  # of a stretch: how far ahead a model must predict
 _PRECISE_CYCLES = 2.0  # with fewer in its span, a tone is better known from the next longer one
 _VISIBLE_CYCLES = 8.0  # with more, the next longer span has no say
 _SURPRISE = 4.0  # times the largest of the recent prediction errors
-_SURPRISE_MEMORY = 8
+_ERROR_MEMORY = 0.6  # what is left of an error at the next fit
+_FEWEST_TRIALS = 4
 
 
 class _Follower:
@@ -32,21 +33,32 @@ class _Follower:
         self._grid, self._channel, self.track = grid, channel, track
         self._valid_from = 0
         self._earlier: deque[tuple[int, ToneModel]] = deque()
-        self._errors: deque[float] = deque(maxlen=_SURPRISE_MEMORY)
+        self._usual_error, self._trials = 0.0, 0
 
-    def follow(self, complete: range, fresh: int) -> Iterator[None]:
-        """Take the `fresh` newest entries into account."""
+    def purge(self, time: float) -> None:
+        """Forget all that came before this time."""
+        self._valid_from, self._trials = math.ceil(time / self._grid.spacing), 0
+        self._earlier.clear()
+        self.track.forget()
+
+    def follow(self, complete: range, fresh: int) -> Generator[None, None, bool]:
+        """Take the `fresh` newest entries into account. True if they show a sudden change."""
         entries = range(max(complete.start, self._valid_from), complete.stop)
         if len(entries) < FEWEST_ENTRIES:
-            return
+            return False
         if self._judge(entries, fresh):
-            self._valid_from = entries.stop
-            self._earlier.clear()
-            self.track.forget()
-            return
-        yield
+            return True
         yield from self.track.refit(self._grid.stretch(self._channel, entries))
+        self._drop_models_without(self.track.model)
         self._earlier.append((entries.stop, self.track.model))
+        return False
+
+    def _drop_models_without(self, model: ToneModel) -> None:
+        """A model that lacks a strong tone cannot predict, and would hold back the others."""
+        sizes = np.abs(model.phasors)
+        strong = set(model.labels[sizes > 0.1 * sizes.max(initial=0.0)].tolist())
+        while self._earlier and not strong <= set(self._earlier[0][1].labels.tolist()):
+            self._earlier.popleft()
 
     def _judge(self, entries: range, fresh: int) -> bool:
         """Try an earlier model on the entries since. True if the disturbance has changed."""
@@ -58,12 +70,14 @@ class _Follower:
         start, model = earlier[0]
         unseen = range(max(start, entries.start), entries.stop)
         stretch = self._grid.stretch(self._channel, unseen)
-        errors = self.track.judge(model, stretch, min(fresh / len(unseen), 1.0))[-fresh:]
+        novelty = min(fresh / max(len(unseen), 0.5 * _TRIAL_SHARE * len(entries)), 1.0)
+        errors = self.track.judge(model, stretch, novelty)[-fresh:]
         # The median ignores an outlier, which is no reason to forget anything.
         error = float(np.partition(np.abs(errors), len(errors) // 2)[len(errors) // 2])
-        usual = max(self._errors) if len(self._errors) > 1 else math.inf
-        self._errors.append(error)
-        return error > _SURPRISE * usual and error > 0.01 * np.abs(model.phasors).max()
+        allowed = max(_SURPRISE * self._usual_error, 0.01 * np.abs(model.phasors).max())
+        self._usual_error = max(error, _ERROR_MEMORY * self._usual_error)
+        self._trials += 1
+        return self._trials > _FEWEST_TRIALS and error > allowed
 
 
 class _Span:
@@ -77,10 +91,10 @@ class _Span:
 
 
 class TimeLearner(Learner):
-    """Each span fits all that it can see. A short one follows changes, a long one finds slow tones."""
+    """Each span fits all that it sees. Short ones follow changes, long ones find slow tones."""
 
-    def __init__(self, config: Config, tone_filter: ToneFilter, from_positions: bool) -> None:
-        super().__init__(config, tone_filter, from_positions)
+    def __init__(self, config: Config, tone_filter: ToneFilter) -> None:
+        super().__init__(config, tone_filter)
         self._spans: list[_Span] = []
         self._main = 0
         self._origin = self._period = self._elapsed = 0.0
@@ -142,9 +156,12 @@ class TimeLearner(Learner):
                 due.append((span, complete, fresh))
         for channel, bank in enumerate(self._banks if due else ()):
             for span, complete, fresh in due:
-                yield from span.followers[channel].follow(complete, fresh)
+                if (yield from span.followers[channel].follow(complete, fresh)):
+                    for outdated in self._spans[self._spans.index(span) :]:
+                        outdated.followers[channel].purge(complete.stop * span.grid.spacing)
             now = self._newest.time - self._origin
-            bank.install(self._offered(channel, now), self._elapsed + now)
+            witness = self._spans[self._main].followers[channel].track
+            bank.install(self._offered(channel, now), self._elapsed + now, witness)
             yield
         self.has_fitted = self.has_fitted or bool(due)
 

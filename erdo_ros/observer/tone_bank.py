@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from erdo_ros.observer.tone_filter import ToneFilter
+from erdo_ros.observer.tone_track import ToneTrack
 
 _DIED_OUT = 0.1  # of a tone's last trusted amplitude
 _RESEED = 9.0  # times the fit's doubt, before the fit is taken to know better than the filter
-_LEAST_DOUBT = 1e-6
+_LOST = 0.2  # with more doubt than this, a fit says nothing about the rate
+_AGEING = 2.0  # of the doubt about a rate, at each pass
+_LONGEST_STAY = 2.0  # further lifetimes that a tone can earn by having been trusted as long
+_WIDENING, _WIDEST = 10.0, 2.0  # an unsteady tone needs a wider resonator
 
 
 class Tone(NamedTuple):
@@ -17,7 +21,8 @@ class Tone(NamedTuple):
     Attributes:
         resolution: how near another rate must be to count as the same tone.
         doubt: the power of its phasor's likely error, as a share of its own.
-        lifetime: how long it stays in the filter after losing trust.
+        wander: the part of that doubt which noise does not explain.
+        lifetime: the least time that it stays in the filter after losing trust.
     """
 
     rate: float
@@ -25,6 +30,7 @@ class Tone(NamedTuple):
     phasor: complex
     resolution: float
     doubt: float
+    wander: float
     lifetime: float
 
 
@@ -32,6 +38,8 @@ class Tone(NamedTuple):
 class _Resident:
     amplitude: float
     deadline: float
+    arrival: float = math.inf
+    doubt: float = math.inf
 
 
 class ToneBank:
@@ -43,6 +51,8 @@ class ToneBank:
 
     def __init__(self, tone_filter: ToneFilter, channel: int, most_tones: int) -> None:
         self._filter, self._channel, self._most_tones = tone_filter, channel, most_tones
+        # With positions only, wide resonators cost too much of the margin for model error.
+        self._widest = 1.0 if tone_filter.from_positions else _WIDEST
         self._residents: dict[int, _Resident] = {}
 
     def presume(self, rate: float, deadline: float) -> None:
@@ -50,8 +60,11 @@ class ToneBank:
         if len(self._residents) < self._most_tones:
             self._residents[self._filter.add(self._channel, rate)] = _Resident(0.0, deadline)
 
-    def install(self, offered: list[Tone], progress: float) -> None:
-        """Take the trusted tones, best source first. `progress` is the time or the total travel."""
+    def install(self, offered: list[Tone], progress: float, witness: ToneTrack) -> None:
+        """Take the trusted tones, best source first. `progress` is the time or the total travel.
+
+        Tones that are no longer trusted leave at once if the `witness` rules them out.
+        """
         distinct: list[Tone] = []
         for tone in offered:
             if all(not _coincide(tone, other) for other in distinct):
@@ -68,9 +81,11 @@ class ToneBank:
             self._refresh(place, tone, progress)
         for place in sorted(idle, key=lambda at: abs(self._phasor(at))):
             crowded = len(self._residents) + len(homeless) > self._most_tones
-            self._linger(place, progress, crowded)
+            absent = witness.rules_out(self._rate(place), self._residents[place].amplitude)
+            self._linger(place, progress, evicted=crowded or absent)
         for tone in homeless:
             place = self._filter.add(self._channel, tone.rate)
+            self._residents[place] = _Resident(0.0, progress)
             self._filter.seed(self._channel, place, tone.phasor)
             self._refresh(place, tone, progress)
 
@@ -79,20 +94,28 @@ class ToneBank:
             self._filter.remove(self._channel, self._residents.popitem()[0])
 
     def _refresh(self, place: int, tone: Tone, progress: float) -> None:
-        self._residents[place] = _Resident(abs(tone.phasor), progress + tone.lifetime)
-        self._filter.tune(self._channel, place, tone.rate, tone.chirp)
+        arrival = min(self._residents[place].arrival, progress)
+        earned = min(progress - arrival, _LONGEST_STAY * tone.lifetime)
+        deadline = progress + tone.lifetime + earned
+        # The loop's own transients blur a fit. A sharper fit's rate gives way only gradually.
+        doubt = min(tone.doubt, _AGEING * self._residents[place].doubt)
+        pull = doubt / tone.doubt if tone.doubt < _LOST else 0.0
+        rate = self._rate(place) + pull * (tone.rate - self._rate(place))
+        self._residents[place] = _Resident(abs(tone.phasor), deadline, arrival, doubt)
+        width = min(1.0 + _WIDENING * math.sqrt(tone.wander), self._widest)
+        self._filter.tune(self._channel, place, rate, tone.chirp, width)
         disagreement = abs(tone.phasor - self._phasor(place)) ** 2
-        if disagreement > _RESEED * max(tone.doubt, _LEAST_DOUBT) * abs(tone.phasor) ** 2:
+        if disagreement > _RESEED * tone.doubt * abs(tone.phasor) ** 2:
             self._filter.seed(self._channel, place, tone.phasor)
 
-    def _linger(self, place: int, progress: float, crowded: bool) -> None:
+    def _linger(self, place: int, progress: float, evicted: bool) -> None:
         resident = self._residents[place]
         died_out = abs(self._phasor(place)) < _DIED_OUT * resident.amplitude
-        if crowded or died_out or progress > resident.deadline:
+        if evicted or died_out or progress > resident.deadline:
             del self._residents[place]
             self._filter.remove(self._channel, place)
         else:
-            self._filter.tune(self._channel, place, self._rate(place), 0.0)
+            self._filter.tune(self._channel, place, self._rate(place), 0.0, self._widest)
 
     def _rate(self, place: int) -> float:
         return float(self._filter.rates[self._channel, place])

@@ -1,26 +1,28 @@
 """The observer that runs on every sample: the classical one, with a resonator for each tone.
 
-Its error is the classical observer's times 1 / (1 + the sum of 2 r s / (s² + ω²)). That sum is
-passive, so the filter is stable for any tones, also false or coinciding ones.
+Its error is the classical observer's times (s² + ω²) / ((s + r)² + ω²) for each tone. No such
+factor exceeds 1 at any frequency, so a false tone costs a little noise and nothing else.
 """
 
 import cmath
+import functools
 import math
 
 import numpy as np
 
-from erdo_ros.arrays import Array, clip
+from erdo_ros.arrays import Array, ComplexArray, clip
 
 _OUTLIER = 5.0  # times the innovation's usual size
 _USUAL_MEMORY = 0.05  # s
+_JITTER = 1.4  # within this factor of the step, the gains are scaled and not computed again
 _FASTEST_TURN = 2.5  # rad a step; nearer to the Nyquist rate a tone's phase cannot be trusted
 
 
 class ToneFilter:
     """A bias and a table of tones, one row a channel. A rate of zero marks an unused place.
 
-    With measured velocity the bias has its pole at -a. With positions only, the errors of
-    momentum and position are two more states, and all three poles are at -a.
+    The bias has its pole at -a. With positions only, the errors of momentum and position are two
+    more states, whose poles are `velocity_ratio` times as fast.
 
     Arrays that an estimate may hold are replaced, never changed in place.
 
@@ -32,11 +34,11 @@ class ToneFilter:
     """
 
     def __init__(self, channels: int, from_positions: bool) -> None:
-        self.bandwidth = self.tone_bandwidth = 1.0
+        self.bandwidth = self.tone_bandwidth = self.velocity_ratio = 1.0
         self.speed: Array | None = None
-        self._from_positions = from_positions
+        self.from_positions = from_positions
         self.bias = np.zeros(channels)
-        self._usual = np.zeros(channels)
+        self._largest = np.zeros(channels)  # innovation that is not an outlier
         self._step = 1e-3
         self.restart()
         self.forget_tones()
@@ -49,7 +51,7 @@ class ToneFilter:
     def forget_tones(self) -> None:
         self.rates: Array = np.zeros((len(self.bias), 0))
         self.phasors = self.rates.astype(complex)
-        self._chirps = self.rates.copy()
+        self._chirps, self._widths = self.rates.copy(), self.rates.copy()
         self.expire_gains()
 
     def expire_gains(self) -> None:
@@ -63,51 +65,56 @@ class ToneFilter:
 
     def correct(self, mean: Array, duration: float, step: float) -> None:
         """Take the disturbance's measured mean over a window of `duration`, centred on now."""
-        if not self._gains_valid or abs(step - self._step) > 1e-3 * step:
+        if not (self._gains_valid and 1 / _JITTER < step / self._step < _JITTER):
             self._compute_gains(step)
         innovation = mean - self.bias
         if self.rates.size:
             innovation -= np.add.reduce(self.phasors.real * self._window, axis=1)
-        if self._from_positions:
-            momentum_error = self._momentum_error + duration * innovation
-            innovation = self._position_error + step * momentum_error
-            self._position_error = self._position_kept * innovation
-            self._momentum_error = momentum_error - self._momentum_gain * innovation
+        if self.from_positions:
+            self._momentum_error += duration * innovation
+            innovation = self._position_error = self._position_error + step * self._momentum_error
+        innovation = innovation * (step / self._step)
+        if self.from_positions:
+            self._position_error -= self._position_gain * innovation
+            self._momentum_error -= self._momentum_gain * innovation
         self.bias = self.bias + self._bias_gain * innovation
         if self.rates.size:
             # An outlier reaches the bias, as in the classical observer, but rings no tone.
-            innovation = clip(innovation, _OUTLIER * self._usual + 1e-15)
-            self._usual += min(step / _USUAL_MEMORY, 0.5) * (np.abs(innovation) - self._usual)
+            innovation = clip(innovation, self._largest)
+            share = min(step / _USUAL_MEMORY, 0.5)
+            self._largest += share * (_OUTLIER * np.abs(innovation) - self._largest) + 1e-15
             self.phasors = self.phasors + self._tone_gains * innovation[:, None]
 
     def _compute_gains(self, step: float) -> None:
         """Match residues, so that the sampled filter's poles are exactly the designed ones."""
         self._step, self._gains_valid = step, True
-        gain = -math.expm1(-self.bandwidth * step)
-        pole = 1.0 - gain
+        pole, fast = self._poles()
+        self._bias_gain: Array | float = 1.0 - pole
         total: Array | float = 0.0
         bend: Array | float = 0.0
         if self.rates.size:
             turns = self.rates * (step if self.speed is None else step * self.speed[:, None])
+            self._window = np.exp(turns * turns * (-1 / 12 if self.from_positions else -1 / 24))
             z = np.exp(1j * turns)
-            distance = 2.0 - 2.0 * z.real  # |z - 1|²
-            # A tone slower than r cannot be told from the bias, so its gain fades with its speed.
-            width = self.tone_bandwidth * step
-            share = (np.abs(turns) < _FASTEST_TURN) * (2 * width) / (distance + width * width)
-            share /= 1.0 + np.add.reduce(share * distance, axis=1)[:, None]
-            strength = share * distance
-            total = np.add.reduce(strength, axis=1)
-            self._window = np.exp(turns * turns * (-1 / 12 if self._from_positions else -1 / 24))
-            self._tone_gains = share * (z.conj() - 1.0) * (z - pole)
-            if self._from_positions:
-                self._tone_gains *= ((z - pole) / (z * step)) ** 2
-                bend = np.add.reduce(strength * distance, axis=1)
-        self._bias_gain = gain * (1.0 - 0.5 * total)
-        if self._from_positions:
-            self._bias_gain *= (gain / step) ** 2
-            self._position_kept = pole**3 * (1.0 - total)
-            added = 3 * pole**2 * gain * total + 0.5 * pole**3 * bend
-            self._momentum_gain = (gain**2 * (1 + 2 * pole) + added) / step
+            wanted = -np.expm1(self._widths * (-self.tone_bandwidth * step))
+            residues = _residues(z, wanted * (np.abs(turns) < _FASTEST_TURN))
+            over_offset = residues / (z - 1.0 + 1e-30)
+            self._bias_gain *= 1.0 - np.add.reduce((over_offset * z).real, axis=1)
+            self._tone_gains = over_offset * (z - pole)
+            if self.from_positions:
+                self._tone_gains *= ((z - fast) / (z * step)) ** 2
+                total = np.add.reduce(residues.real, axis=1)
+                bend = total - np.add.reduce((residues / z).real, axis=1)
+        if self.from_positions:
+            product, base = pole * fast**2, _momentum_gain(pole, fast)
+            self._bias_gain *= ((1.0 - fast) / step) ** 2
+            self._position_gain = 1.0 - product * (1.0 - total)
+            self._momentum_gain = (base + (1.0 - product - base) * total + product * bend) / step
+
+    def _poles(self) -> tuple[float, float]:
+        """That of the bias, and the double one of position and momentum."""
+        exponent = -self.bandwidth * self._step
+        return math.exp(exponent), math.exp(self.velocity_ratio * exponent)
 
     def add(self, channel: int, rate: float) -> int:
         """Give a new, silent tone a place in the channel's row, and return the place."""
@@ -115,14 +122,16 @@ class ToneFilter:
             column = ((0, 0), (0, 1))
             self.rates, self.phasors = np.pad(self.rates, column), np.pad(self.phasors, column)
             self._chirps = np.pad(self._chirps, column)
+            self._widths = np.pad(self._widths, column, constant_values=1.0)
         place = int(np.flatnonzero(self.rates[channel] == 0)[0])
         self.tune(channel, place, rate, 0.0)
         return place
 
-    def tune(self, channel: int, place: int, rate: float, chirp: float) -> None:
-        """Set a tone's rate, and how fast that rate drifts."""
+    def tune(self, channel: int, place: int, rate: float, chirp: float, width: float = 1.0) -> None:
+        """Set a tone's rate, how fast that rate drifts, and its bandwidth as a multiple of r."""
         self.rates = self.rates.copy()
         self.rates[channel, place], self._chirps[channel, place] = rate, chirp
+        self._widths[channel, place] = width
         self.expire_gains()
 
     def remove(self, channel: int, place: int) -> None:
@@ -138,13 +147,40 @@ class ToneFilter:
         self.phasors[channel, place] = phasor
         step, speed = self._step, 1.0 if self.speed is None else self.speed[channel]
         z = cmath.exp(1j * self.rates[channel, place] * speed * step)
-        pole = math.exp(-self.bandwidth * step)
-        followed = (1 - pole) * z / (z - pole)
-        if not self._from_positions:
-            self.bias[channel] -= (followed * change).real
-            return
-        innovation = change * z * z * (z - 1) / (z - pole) ** 3
-        momentum = innovation * ((z - pole**3) / z - (1 - pole) ** 2 * (1 + 2 * pole))
-        self.bias[channel] -= (followed**3 * change).real
-        self._momentum_error[channel] -= step * momentum.real
-        self._position_error[channel] -= step**2 * pole**3 * innovation.real
+        pole, fast = self._poles()
+        followed = (1 - pole) * z / (z - pole) * change
+        if self.from_positions:
+            innovation = change * z * z * (z - 1) / ((z - pole) * (z - fast) ** 2)
+            momentum = innovation * (1 - pole * fast**2 / z - _momentum_gain(pole, fast))
+            self._momentum_error[channel] -= step * momentum.real
+            self._position_error[channel] -= step**2 * pole * fast**2 * innovation.real
+            followed *= ((1 - fast) * z / (z - fast)) ** 2
+        self.bias[channel] -= followed.real
+
+
+def _residues(z: ComplexArray, pulls: Array) -> ComplexArray:
+    """The gains that pull each tone's pole from z to (1 - pull) z, were there no bias.
+
+    Telling a tone from a close neighbour quickly would take a huge gain. So a tone's pull fades
+    as it nears the bias, and is at most its distance from any tone in an earlier place.
+    """
+    count = z.shape[1]
+    from_bias = 2.0 - 2.0 * z.real  # |z - 1|²
+    pulls = pulls * from_bias / (from_bias + pulls * pulls + 1e-30)
+    modes = np.concatenate((z, z.conj()), axis=1)
+    gaps = z[:, :, None] - modes[:, None, :] + 1e-30
+    nearest = np.minimum.reduce(np.abs(gaps[:, :, :count]) + _not_earlier(count), axis=2)
+    pulls = np.minimum(pulls, nearest * (nearest > 1e-9))
+    factors = 1.0 + (np.concatenate((pulls, pulls), axis=1) * modes)[:, None, :] / gaps
+    factors[:, range(count), range(count)] = 1.0
+    return 2.0 * pulls * np.multiply.reduce(factors, axis=2)
+
+
+@functools.cache
+def _not_earlier(count: int) -> Array:
+    return np.triu(np.full((count, count), np.inf))
+
+
+def _momentum_gain(pole: float, fast: float) -> float:
+    """Without tones, and for a step of 1."""
+    return (1 - fast) * (1 + fast - 2 * pole * fast)

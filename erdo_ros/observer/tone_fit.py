@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from erdo_ros.arrays import Array, ComplexArray
+from erdo_ros.arrays import Array, ComplexArray, Mask
 from erdo_ros.observer.grid import BAND, Stretch
 
 FEWEST_CYCLES = 0.3
@@ -55,9 +55,9 @@ class ToneModel:
         level, rates = self.level + self.slope * s, self.rates + s * self.chirps
         return ToneModel(origin, level, self.slope, self.labels, phasors, rates, self.chirps)
 
-    def keeping(self, kept: NDArray[np.bool_]) -> ToneModel:
-        tones = (self.labels, self.phasors, self.rates, self.chirps)
-        return ToneModel(self.origin, self.level, self.slope, *(part[kept] for part in tones))
+    def keeping(self, kept: Mask) -> ToneModel:
+        tones = (self.labels[kept], self.phasors[kept], self.rates[kept], self.chirps[kept])
+        return ToneModel(self.origin, self.level, self.slope, *tones)
 
     def adding(self, label: int, rate: float, phasor: complex) -> ToneModel:
         return replace(
@@ -92,7 +92,7 @@ class Fit:
         self._gram, self._pull = weighted @ columns.T, weighted @ self._residual
         self._step = np.zeros(len(columns))
 
-    def step(self, drifting: NDArray[np.bool_]) -> tuple[ToneModel, float]:
+    def step(self, drifting: Mask) -> tuple[ToneModel, float]:
         """The improved model, and the largest change of phase. Only `drifting` tones chirp."""
         model, half, count = self.model, self._half, len(self.model.rates)
         step = np.zeros(len(self._pull))
@@ -120,7 +120,7 @@ class Fit:
         bends = 0.5 * self._half**2 * self.model.chirps + inverse @ self._pull
         return bends**2 / np.diag(inverse[:, 2 + 3 * count :])
 
-    def min_eigenvalue(self, chosen: NDArray[np.bool_]) -> float:
+    def min_eigenvalue(self, chosen: Mask) -> float:
         """Of the normalised Gram matrix of the level and the `chosen` tones."""
         rows = np.flatnonzero(np.concatenate([[True, False], chosen, chosen]))
         gram = self._gram[rows][:, rows]

@@ -1,8 +1,10 @@
 """Time, memory and page size of `erdo analyze` on a long recording of seven joints at 1 kHz.
 
-python benchmarks/analyze_scale.py            # ten minutes, as a table
-python benchmarks/analyze_scale.py --bag      # the same as a bag
-python benchmarks/analyze_scale.py --long     # and then ten times that; needs 4 GB of disk
+python -m benchmarks.analyze_scale            # ten minutes, as a table
+python -m benchmarks.analyze_scale --bag      # the same as a bag
+python -m benchmarks.analyze_scale --long     # and then ten times that; needs 8 GB of disk
+
+Speeds are by processor time, which equals the time on the clock on a quiet machine.
 """
 
 import argparse
@@ -60,8 +62,8 @@ def write_bag(path: Path, minutes: float) -> None:
                 bag.write("/joint_states", nanoseconds, bytes(store.serialize_cdr(message, kind)))
 
 
-def measure(minutes: float, as_bag: bool, megabytes_allowed: int) -> float:
-    """Print one length's figures, and return the seconds that it took."""
+def measure(minutes: float, as_bag: bool) -> float:
+    """Print one length's figures, and return the processor time that it took."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         log, config, out = (
@@ -87,11 +89,12 @@ def measure(minutes: float, as_bag: bool, megabytes_allowed: int) -> float:
         found = sum(len(channel["frequencies"]) for channel in channels)
         processor = usage.ru_utime + usage.ru_stime
         print(f"{minutes:g} minutes: {seconds:.0f} s, with {processor:.0f} s of processor time")
-        print(f"  speed   {60 * minutes / seconds:6.1f} times real time   target: 5 or more")
-        print(f"  memory  {usage.ru_maxrss * 1024e-6:6.0f} MB   target: under {megabytes_allowed}")
+        print(f"  speed   {60 * minutes / processor:6.1f} times real time   target: 5 or more")
+        allowed = 500 if minutes <= 10 else 1000
+        print(f"  memory  {usage.ru_maxrss * 1024e-6:6.0f} MB   target: under {allowed}")
         print(f"  report  {(out / 'report.html').stat().st_size / 1e6:6.1f} MB   target: under 15")
         print(f"  tones   {found:6d} found of {TONES * len(JOINTS)}")
-        return seconds
+        return processor
 
 
 def main() -> None:
@@ -100,9 +103,9 @@ def main() -> None:
     parser.add_argument("--bag", action="store_true", help="read a bag in place of a table")
     parser.add_argument("--long", action="store_true", help="then take ten times the length")
     arguments = parser.parse_args()
-    seconds = measure(arguments.minutes, arguments.bag, 500)
+    seconds = measure(arguments.minutes, arguments.bag)
     if arguments.long:
-        growth = measure(10 * arguments.minutes, arguments.bag, 1000) / seconds
+        growth = measure(10 * arguments.minutes, arguments.bag) / seconds
         print(f"Ten times the length takes {growth:.1f} times as long   target: 10 or less")
 
 

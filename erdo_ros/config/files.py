@@ -24,8 +24,8 @@ def scenario_folder() -> Path:
     if (checkout / "package.xml").is_file() and (checkout / "config").is_dir():
         return checkout / "config"
     ament = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
-    for prefix in (*package.parents, sys.prefix, *filter(None, ament)):
-        folder = Path(prefix, "share", "erdo_ros", "config")
+    for prefix in (*package.parents, Path(sys.prefix), *map(Path, filter(None, ament))):
+        folder = prefix / "share" / "erdo_ros" / "config"
         if folder.is_dir():
             return folder
     raise ConfigError("the built-in scenarios are not installed; give a parameter file's path")

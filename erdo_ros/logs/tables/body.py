@@ -51,7 +51,7 @@ class Body:
                 file.readline()
             line = layout.skipped_lines + 1
             while lines := file.readlines(_BLOCK_CHARACTERS):
-                series.append(*self._block(lines, line))
+                series.append(*(self._plain_block(lines, line) or self._block(lines, line)))
                 line += len(lines)
                 bar.update(file.buffer.tell() - bar.n)
         if self._skipped:
@@ -65,6 +65,28 @@ class Body:
                 f"Skipped {counted(self._skipped, 'unreadable row')}. The first is {first}."
             )
         return series
+
+    def _plain_block(
+        self, lines: list[str], first_line: int
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """Whole rows of plain numbers, which numpy reads fastest; None if any row needs care."""
+        layout, text = self._layout, "".join(lines)
+        separator = None if layout.separator == SPACES else layout.separator
+        widths = {line.count(separator) + 1 if separator else len(line.split()) for line in lines}
+        if widths != {len(layout.headers)} or not text.endswith("\n") or self._dates:
+            return None
+        if any(mark in text for mark in ('"', "#", "//")):
+            return None
+        if layout.decimal == ",":
+            if "." in text or separator == ",":
+                return None
+            lines = text.replace(",", ".").split("\n")[:-1]
+        try:
+            values = np.loadtxt(lines, delimiter=separator, usecols=self._columns, ndmin=2)
+        except ValueError:
+            return None
+        good = ~np.isnan(values).all(axis=1)
+        return first_line + np.flatnonzero(good), values[good]
 
     def _block(self, lines: list[str], first_line: int) -> tuple[np.ndarray, np.ndarray]:
         rows = list(split_lines(lines, self._layout.separator))

@@ -1,4 +1,4 @@
-"""The whole configuration, and the table of parameters that the nodes and the docs are made from."""
+"""The whole configuration, and the table of parameters that the nodes and the docs draw on."""
 
 from __future__ import annotations
 

@@ -37,7 +37,7 @@ class AffineModel(Model):
         same_channels = self._D.shape == g0.shape and np.array_equal(self._D != 0, g0 != 0)
         channels = joints if same_channels else _numbered("w", self._D.shape[1])
 
-        driven = g0.any(axis=1)
+        driven = np.count_nonzero(g0, axis=1) > 0
         has_positions = size == 2 * inputs and driven.sum() == inputs
         if has_positions:
             coupling = self.drift_slope(origin, g0)[~driven]

@@ -48,7 +48,7 @@ class Model(ABC):
         self.derives_velocity = config.state.velocity == "derived"
         self.effort_limit: Array = np.full(len(joints), np.inf)
         self.tracked = np.flatnonzero([field == "position" for _, field in state_fields])
-        names = [state_fields[index][0] for index in self.tracked]
+        names = [name for name, field in state_fields if field == "position"]
         _check_names("model.states", names)
         for name in config.model.wrap:
             if name not in names:

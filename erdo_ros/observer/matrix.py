@@ -15,7 +15,8 @@ from erdo_ros.observer.matrix_stack import MatrixStack
 from erdo_ros.observer.regressor import Impulse
 
 _OFFERS_A_WINDOW = 2
-_SURPRISES_TO_PURGE = 4  # in a row: more than the windows that one outlier can spoil
+_SURPRISES_TO_PURGE = 3  # with no calm stretch between them; one outlier can cause two
+_RECENT_SPARE = 17  # recent entries beyond the unknowns of their fit
 _LONGEST_FORECAST = 2.0  # s
 
 
@@ -24,6 +25,12 @@ class MatrixExosystem(Exosystem):
 
     eps' = -a eps + w is the filtered disturbance. As printed, w(0) stays zero.
     """
+
+    _error: Array  # eps - eps_hat
+    _marks: deque[tuple[Array, Array]]  # eps at each mark, and the integral since the one before
+    _integral: Array  # of the signals, since the newest mark
+    _unmarked: float  # s since that mark
+    _factors: tuple[Array, Array, Array, Array] | None  # of the replay step, for this stack
 
     def __init__(self, config: Config, model: Model) -> None:
         self._settings, self._history = config.observer, config.history
@@ -37,6 +44,8 @@ class MatrixExosystem(Exosystem):
         self._theta = np.zeros((channels, channels + 1))
         self._signals = np.zeros(channels + 1)  # eps, then exp(-a t)
         self._size = self._age = 0.0
+        self._recent: deque[tuple[float, Array, Array]] = deque(maxlen=channels + 1 + _RECENT_SPARE)
+        self._surprises = 0
         self._restart_filter(np.zeros(channels))
 
     def update(self, impulse: Impulse, step: float) -> None:
@@ -82,9 +91,7 @@ class MatrixExosystem(Exosystem):
             self._factors = left, right / scales[:, None], gains, np.maximum(richness, 0.0)
         left, right, gains, richness = self._factors
         pull = (stack.changes - stack.regressors @ self._theta.T).T @ stack.regressors
-        rates = (step * self._settings.replay_gain * self._settings.adaptation_gain) * gains[
-            :, None
-        ]
+        rates = step * self._settings.replay_gain * self._settings.adaptation_gain * gains[:, None]
         self._theta += left @ (rates * (left.T @ pull @ right) / (1 + rates * richness)) @ right.T
 
     def _record(self, time: float, integral: Array, step: float) -> None:
@@ -103,30 +110,43 @@ class MatrixExosystem(Exosystem):
         regressor = np.sum([part for _, part in self._marks], axis=0)
         change = self._signals[:-1] - oldest
         if self._mended and self._stack.is_surprised_by(regressor, change):
-            self._surprises += 1
-            if self._surprises >= _SURPRISES_TO_PURGE:
-                self._purge()
+            self._take_surprise()
             return
-        self._surprises = 0
         if self._stack.offer(time, regressor, change):
             self._factors = None
+        if self._mended:
+            self._recent.append((time, regressor, change))
+            self._renew_if_outdated()
 
-    def _purge(self) -> None:
-        self._stack.clear()
+    def _take_surprise(self) -> None:
+        """An outlier or a jump in w acts as a new start-up term. If that fails, S has changed."""
+        self._surprises += 1
+        if self._surprises >= _SURPRISES_TO_PURGE:
+            self._stack.clear()
+            self._surprises = 0
         self._restart_filter(self._disturbance())
+
+    def _renew_if_outdated(self) -> None:
+        if len(self._recent) != self._recent.maxlen:
+            return
+        self._surprises = 0
+        times, regressors, changes = map(np.array, zip(*self._recent, strict=True))
+        if self._stack.is_outdated_by(regressors, changes):
+            self._stack.fill(times, regressors, changes)
+            self._factors = None
 
     def _restart_filter(self, w: Array) -> None:
         """Start exp(-a t) again, with the coefficient that leaves the estimate at w."""
-        self._stack.settle_startup(self._theta[:, -1])
+        self._stack.eliminate_startup()
         eps = self._signals[:-1]
         if self._mended:
             self._signals = np.append(eps, 1.0)
             self._theta[:, -1] = w - self._settings.bandwidth * eps - self._theta[:, :-1] @ eps
-        self._error = np.zeros(self._channels)  # eps - eps_hat
-        self._marks: deque[tuple[Array, Array]] = deque()
+        self._error = np.zeros(self._channels)
+        self._marks = deque()
+        self._recent.clear()
         self._integral, self._unmarked = np.zeros(self._channels + 1), 0.0
-        self._surprises = 0
-        self._factors: tuple[Array, Array, Array, Array] | None = None
+        self._factors = None
 
     def _disturbance(self) -> Array:
         return self._settings.bandwidth * self._signals[:-1] + self._theta @ self._signals
@@ -168,16 +188,16 @@ class MatrixExosystem(Exosystem):
         ]
 
     def learned(self) -> dict[str, Any]:
-        return {"S": self._theta[:, :-1].tolist(), "startup": self._theta[:, -1].tolist()}
+        return {"S": self._theta[:, :-1].tolist()}
 
     def restore(self, learned: dict[str, Any], entries: list[dict[str, Any]]) -> None:
         d = self._channels
-        theta = np.column_stack([np.array(learned[key], dtype=float) for key in ("S", "startup")])
+        S = np.array(learned["S"], dtype=float)
         rows = [[e["time"], *e["integral"], e["startup"], *e["change"]] for e in entries]
-        table = np.array(rows, dtype=float).reshape(len(rows), 2 * d + 2)[-self._history.size :]
-        if theta.shape != (d, d + 1) or not all(np.all(abs(a) < LARGEST) for a in (theta, table)):
+        table = np.array(rows, dtype=float).reshape(len(rows), 2 * d + 2)
+        if S.shape != (d, d) or not all(np.all(abs(values) < LARGEST) for values in (S, table)):
             raise ValueError(f"S must be a finite {d} by {d} matrix, and the entries finite")
         w = self._disturbance()
-        self._theta = theta
+        self._theta[:, :-1] = S
         self._stack.fill(table[:, 0], table[:, 1 : d + 2], table[:, d + 2 :])
         self._restart_filter(w)

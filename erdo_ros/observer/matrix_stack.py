@@ -8,6 +8,9 @@ _SPARE_ENTRIES = 3  # beyond the unknowns, before a fit's residual means anythin
 _EXPLAINED_SHARE = 0.8
 _SURPRISE = 6.0  # residuals of the stack's own fit
 _SURPRISE_FLOOR = 1e-3  # of an entry's size, for data without noise
+_OUTDATED = 3.0  # times the squared residual of the newer entries' own fit
+_OUTDATED_FLOOR = 1e-4  # of their size, likewise
+_NO_STARTUP = 1e-9  # s
 
 
 class MatrixStack:
@@ -29,6 +32,8 @@ class MatrixStack:
         self.fill(np.empty(0), np.empty((0, self._channels + 1)), np.empty((0, self._channels)))
 
     def fill(self, times: Array, regressors: Array, changes: Array) -> None:
+        """Hold these entries, or the last of them if they are too many."""
+        times, regressors, changes = (rows[-self._size :] for rows in (times, regressors, changes))
         self.times, self.regressors, self.changes = times, regressors, changes
         self.gram: Array = regressors.T @ regressors
         self.min_eigenvalue = 0.0
@@ -54,12 +59,26 @@ class MatrixStack:
 
     def is_surprised_by(self, regressor: Array, change: Array) -> bool:
         """Whether the entries fail to predict this one by far more than they fail each other."""
-        if self._residual == np.inf:
+        if self._residual == np.inf or self._opens_startup(regressor):
             return False
         weights = regressor @ self._solver
         allowed = _SURPRISE * self._residual * np.sqrt(1 + weights @ weights)
         allowed += _SURPRISE_FLOOR * np.linalg.norm(change)
         return bool(np.linalg.norm(change - weights @ self.changes) > allowed)
+
+    def is_outdated_by(self, regressors: Array, changes: Array) -> bool:
+        """Whether these newer entries agree with each other far better than with the stack.
+
+        That shows what no single entry can: a slow drift, or a bad entry that is already kept.
+        """
+        if len(self.times) <= self._channels:
+            return False
+        missed = np.sum((changes - regressors @ (self._solver @ self.changes)) ** 2)
+        if missed <= _OUTDATED_FLOOR**2 * np.sum(changes**2):
+            return False
+        scaled = regressors / self.scales
+        own_fit = scaled @ np.linalg.lstsq(scaled, changes, rcond=1e-8)[0]
+        return bool(missed > _OUTDATED * np.sum((changes - own_fit) ** 2))
 
     def offer(self, time: float, regressor: Array, change: Array) -> bool:
         """Keep the entry if there is room, or in place of one if that raises the eigenvalue."""
@@ -68,7 +87,8 @@ class MatrixStack:
             rows = self.regressors
             swapped = self.gram + np.outer(regressor, regressor) - rows[:, :, None] * rows[:, None]
             smallest = np.linalg.eigvalsh(_about_S(swapped))[:, 0]
-            if smallest.max() <= 1.001 * np.linalg.eigvalsh(_about_S(self.gram))[0]:
+            raises = smallest.max() > 1.001 * np.linalg.eigvalsh(_about_S(self.gram))[0]
+            if not (raises or self._opens_startup(regressor)):
                 return False
             kept[smallest.argmax()] = False
         self.fill(
@@ -78,11 +98,24 @@ class MatrixStack:
         )
         return True
 
-    def settle_startup(self, startup: Array) -> None:
-        """Take the start-up term as known, so that the entries outlast a restart of the filter."""
-        regressors = self.regressors.copy()
-        regressors[:, -1] = 0.0
-        self.fill(self.times, regressors, self.changes - np.outer(self.regressors[:, -1], startup))
+    def eliminate_startup(self) -> None:
+        """Free the entries of the start-up term, so that they outlast a restart of the filter.
+
+        A reflection gathers the whole term in one entry, which goes. That needs no value for w(0).
+        """
+        rows, times = np.hstack([self.regressors, self.changes]), self.times
+        normal = self.regressors[:, -1].copy()
+        if (size := np.linalg.norm(normal)) > _NO_STARTUP:
+            first = normal.argmax()
+            normal[first] += size
+            rows -= np.outer(normal, 2 * (normal @ rows) / (normal @ normal))
+            rows, times = np.delete(rows, first, axis=0), np.delete(times, first)
+        rows[:, self._channels] = 0.0
+        self.fill(times, *np.hsplit(rows, [self._channels + 1]))
+
+    def _opens_startup(self, regressor: Array) -> bool:
+        """Whether this is the first entry since the filter restarted: only it can tell w(0)."""
+        return bool(regressor[-1] > _NO_STARTUP and not self.gram[-1, -1])
 
 
 def _about_S(gram: Array) -> Array:

@@ -51,10 +51,10 @@ class _Span:
         is_due = self._travel >= needed * self.grid.spacing and len(unseen) >= FEWEST_ENTRIES // 2
         if not is_due or len(complete) < FEWEST_ENTRIES:
             return
-        self.track.judge(self.track.model, self._unseen.stretch(0, unseen), 1.0)
+        self.track.judge(self.track.model, self._unseen.stretch({0: 1.0}, unseen), 1.0)
         self._unseen.clear()
         self._travel = 0.0
-        yield from self.track.refit(self.grid.stretch(0, complete))
+        yield from self.track.refit(self.grid.stretch({0: 1.0}, complete))
 
 
 class AngleLearner(Learner):
@@ -97,7 +97,7 @@ class AngleLearner(Learner):
         pending, speeds, self._pending, self._speeds = self._pending, self._speeds, [], []
         for first in range(0, len(pending), BLOCK):
             block = slice(first, first + BLOCK)
-            values, durations, _, angles = map(np.array, zip(*pending[block], strict=True))
+            values, durations, _, _, angles = map(np.array, zip(*pending[block], strict=True))
             strides = np.abs(speeds[block]) * durations[:, None]
             for channel, spans in enumerate(self._spans):
                 impulses = np.array([values[:, channel], durations])
@@ -128,7 +128,7 @@ class AngleLearner(Learner):
         for channel, spans in enumerate(self._spans):
             grid = next((span.grid for span in spans if span.grid.complete), None)
             if grid is not None:
-                stretch = grid.stretch(0, grid.complete)
+                stretch = grid.stretch({0: 1.0}, grid.complete)
                 pairs = zip(stretch.places.tolist(), stretch.values.tolist(), strict=True)
                 entries += [{"channel": channel, "angle": at, "mean": mean} for at, mean in pairs]
         return entries

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,9 +54,9 @@ class Grid:
     own place, so uneven steps do no harm and differenced sensor noise cancels again.
     """
 
-    def __init__(self, channels: int, spacing: float, size: int) -> None:
+    def __init__(self, rows: int, spacing: float, size: int) -> None:
         self.spacing, self.size = spacing, size
-        self._sums = np.zeros((channels + 1, size + 4 * _REACH))  # the last row sums durations
+        self._sums = np.zeros((rows + 1, size + 4 * _REACH))  # the last row sums durations
         self.clear()
 
     def clear(self) -> None:
@@ -99,11 +100,13 @@ class Grid:
         high = math.floor(min(self._highest, last)) - _REACH + 1
         return range(max(low, high - self.size), high)
 
-    def stretch(self, channel: int, entries: range) -> Stretch:
+    def stretch(self, mixture: Mapping[int, float], entries: range) -> Stretch:
+        """These entries of a sum of rows, each with its factor."""
         columns = slice(entries.start - self._first, entries.stop - self._first)
         durations = self._sums[-1, columns]
         filled = durations > _EMPTY
-        values = self._sums[channel, columns] * filled / (durations + 1e-300)
+        sums = sum(factor * self._sums[row, columns] for row, factor in mixture.items() if factor)
+        values = sums * filled / (durations + 1e-300)
         weights = _taper(len(entries)) * filled
         return Stretch(entries.start * self.spacing, self.spacing, values, weights)
 

@@ -17,12 +17,14 @@ class Impulse(NamedTuple):
         value: the integral of w, one value a channel.
         duration: the integral of 1 over the same window, s.
         time: the window's centre, s.
+        response: the part of `value` that was measured; for a mechanism, the change of momentum.
         angle: the joints' unwrapped position at the centre; None unless the model is a mechanism.
     """
 
     value: Array
     duration: float
     time: float
+    response: Array
     angle: Array | None = None
 
 
@@ -59,7 +61,8 @@ class AffineRegressor(Regressor):
         change = self._model.difference(x, self._x)
         f, g = self._model.step_means(self._x, self._x + change, step, u)
         self._x = x
-        return Impulse(self._inverse @ (change - step * (f + g @ u)), step, end - 0.5 * step)
+        value = self._inverse @ (change - step * (f + g @ u))
+        return Impulse(value, step, end - 0.5 * step, self._inverse @ change)
 
 
 class MechanismRegressor(Regressor):
@@ -99,10 +102,11 @@ class MeasuredRegressor(MechanismRegressor):
         q, v = x[: self._count], x[self._count :]
         momentum, drift = self._model.momentum(q, v), self._model.momentum_drift(q, v)
         explained = self._commands.integrals(start, end)[0] + 0.5 * step * (drift + self._drift)
-        value = momentum - self._momentum - explained
+        response = momentum - self._momentum
         self._momentum, self._drift = momentum, drift
         travel = self._travel_to(q)
-        return Impulse(value, step, end - 0.5 * step, self._angle - 0.5 * travel)
+        angle = self._angle - 0.5 * travel
+        return Impulse(response - explained, step, end - 0.5 * step, response, angle)
 
 
 class DerivedRegressor(MechanismRegressor):
@@ -115,7 +119,7 @@ class DerivedRegressor(MechanismRegressor):
     def start(self, x: Array) -> None:
         self._start_at(x)
         self._carried: Array | None = None
-        self._last_step = 0.0
+        self._last_step, self._momentum = 0.0, np.zeros_like(x)
 
     def step(self, start: float, end: float, x: Array) -> Impulse | None:
         step = end - start
@@ -124,12 +128,14 @@ class DerivedRegressor(MechanismRegressor):
         q, v = x - 0.5 * travel, travel / step
         drift = step * self._model.momentum_drift(q, v)
         command = self._commands.integrals(start, end)
-        at_start = self._model.momentum(q, v) - command[1] / step - 0.5 * drift
+        before, self._momentum = self._momentum, self._model.momentum(q, v)
+        at_start = self._momentum - command[1] / step - 0.5 * drift
         carried, last_step = self._carried, self._last_step
         self._carried, self._last_step = at_start + command[0] + drift, step
         if carried is None:
             return None
-        return Impulse(at_start - carried, 0.5 * (last_step + step), start, angle)
+        duration = 0.5 * (last_step + step)
+        return Impulse(at_start - carried, duration, start, self._momentum - before, angle)
 
 
 def build_regressor(model: Model, commands: HeldSignal) -> Regressor:

@@ -9,6 +9,7 @@ from erdo_ros.observer.tone_track import ToneTrack
 
 _DIED_OUT = 0.1  # of a tone's last trusted amplitude
 _RESEED = 9.0  # times the fit's doubt, before the fit is taken to know better than the filter
+_SLIGHT = 0.03  # of a phasor; the filter's own noise can be as large, and it mends this unaided
 _LOST = 0.2  # with more doubt than this, a fit says nothing about the rate
 _AGEING = 2.0  # of the doubt about a rate, at each pass
 _LONGEST_STAY = 2.0  # further lifetimes that a tone can earn by having been trusted as long
@@ -23,6 +24,7 @@ class Tone(NamedTuple):
         doubt: the power of its phasor's likely error, as a share of its own.
         wander: the part of that doubt which noise does not explain.
         lifetime: the least time that it stays in the filter after losing trust.
+        slack: how far the phasor that the filter sees may rightly be from this one.
     """
 
     rate: float
@@ -32,6 +34,7 @@ class Tone(NamedTuple):
     doubt: float
     wander: float
     lifetime: float
+    slack: float = 0.0
 
 
 @dataclass
@@ -47,6 +50,9 @@ class ToneBank:
 
     A resonator without a tone does little harm, while dropping a real tone over one knock or one
     step in the load would cost seconds of rejection.
+
+    Attributes:
+        seeds: how often a phasor was set, which changes the command at a stroke.
     """
 
     def __init__(self, tone_filter: ToneFilter, channel: int, most_tones: int) -> None:
@@ -54,6 +60,7 @@ class ToneBank:
         # With positions only, wide resonators cost too much of the margin for model error.
         self._widest = 1.0 if tone_filter.from_positions else _WIDEST
         self._residents: dict[int, _Resident] = {}
+        self.seeds = 0
 
     def presume(self, rate: float, deadline: float) -> None:
         """Run a tone that no fit has found, such as a saved one. Its amplitude starts at zero."""
@@ -87,6 +94,7 @@ class ToneBank:
             place = self._filter.add(self._channel, tone.rate)
             self._residents[place] = _Resident(0.0, progress)
             self._filter.seed(self._channel, place, tone.phasor)
+            self.seeds += 1
             self._refresh(place, tone, progress)
 
     def clear(self) -> None:
@@ -104,9 +112,10 @@ class ToneBank:
         self._residents[place] = _Resident(abs(tone.phasor), deadline, arrival, doubt)
         width = min(1.0 + _WIDENING * math.sqrt(tone.wander), self._widest)
         self._filter.tune(self._channel, place, rate, tone.chirp, width)
-        disagreement = abs(tone.phasor - self._phasor(place)) ** 2
-        if disagreement > _RESEED * tone.doubt * abs(tone.phasor) ** 2:
+        disagreement = max(abs(tone.phasor - self._phasor(place)) - tone.slack, 0.0) ** 2
+        if disagreement > (_RESEED * tone.doubt + _SLIGHT**2) * abs(tone.phasor) ** 2:
             self._filter.seed(self._channel, place, tone.phasor)
+            self.seeds += 1
 
     def _linger(self, place: int, progress: float, evicted: bool) -> None:
         resident = self._residents[place]

@@ -18,6 +18,7 @@ _LONGEST_STEP = 1.0  # rad of phase at the stretch's ends, in one iteration
 _PADDING = 4
 _FLOOR_BINS = 24
 _RIDGE = 1e-11
+_STANDS_OUT = 15.0  # times the power of the noise
 
 
 @dataclass(frozen=True)
@@ -77,17 +78,23 @@ class Fit:
     """
 
     def __init__(self, model: ToneModel, stretch: Stretch) -> None:
-        self.model, self.stretch = model, stretch
-        places = stretch.places
-        self._half = 0.5 * stretch.length
-        s = (places - model.origin) / self._half
-        carriers = model.carriers(places)
-        tones = model.phasors[:, None] * carriers
-        by_rate = tones.imag * -s
-        columns = np.vstack(
-            [np.ones_like(s), s, carriers.real, -carriers.imag, by_rate, by_rate * s]
-        )
-        self._residual = stretch.values - model.trend(places) - tones.real.sum(axis=0)
+        self.stretch = stretch
+        self._half = half = 0.5 * stretch.length
+        s, count = (stretch.places - model.origin) / half, len(model.rates)
+        carriers = model.carriers(stretch.places)
+        columns = np.empty((2 + 4 * count, len(s)))
+        linear, by_rate = columns[: 2 + 2 * count], columns[2 + 2 * count : 2 + 3 * count]
+        linear[0], linear[1] = 1.0, s
+        linear[2 : 2 + count], linear[2 + count :] = carriers.real, -carriers.imag
+        # With the best phasors for these rates, close tones part in a few steps, not in dozens.
+        weighted = linear * stretch.weights
+        best = _solve(weighted @ linear.T, weighted @ stretch.values)
+        phasors = best[2 : 2 + count] + 1j * best[2 + count :]
+        tones = (model.labels, phasors, model.rates, model.chirps)
+        self.model = ToneModel(model.origin, best[0], best[1] / half, *tones)
+        by_rate[:] = (phasors[:, None] * carriers).imag * -s
+        columns[2 + 3 * count :] = by_rate * s
+        self._residual = stretch.values - best @ linear
         self._columns, weighted = columns, columns * stretch.weights
         self._gram, self._pull = weighted @ columns.T, weighted @ self._residual
         self._step = np.zeros(len(columns))
@@ -127,6 +134,23 @@ class Fit:
         sizes = np.sqrt(np.diag(gram)) + 1e-150
         return float(np.clip(np.linalg.eigvalsh(gram / np.outer(sizes, sizes))[0], 0.0, 1.0))
 
+    def regress(self, signal: Array) -> tuple[float, float]:
+        """The factor that `signal` would get as a further term, and the residual's share in it.
+
+        Only the frequencies count at which what is new in the signal stands out of its noise.
+        """
+        both = np.array([signal, self._residual])
+        both -= (
+            _solve(self._gram, self._columns @ (both * self.stretch.weights).T).T @ self._columns
+        )
+        new = Spectrum(self.stretch, both[0])
+        strong = new.power > np.maximum(_STANDS_OUT * new.floor, 0.02 * new.power.max())
+        if not strong.any():
+            return 0.0, 0.0
+        pair = np.array([new.phasors[strong], Spectrum(self.stretch, both[1]).phasors[strong]])
+        (own, shared), (_, total) = (pair @ pair.conj().T).real.tolist()
+        return shared / own, shared**2 / (own * total + 1e-300)
+
     def spectrum(self) -> Spectrum:
         """Of what is left after the last step."""
         return Spectrum(self.stretch, self._residual - self._step @ self._columns)
@@ -145,15 +169,17 @@ class Spectrum:
         self._stretch = stretch
         size = 1 << (_PADDING * count - 1).bit_length()
         transform = np.fft.rfft(residual * stretch.weights, size)[: int(BAND * size)]
-        self._phasors = transform * (2.0 / (stretch.weights.sum() + 1e-300))
+        self.phasors = transform * (2.0 / (stretch.weights.sum() + 1e-300))
         self.rates = np.arange(len(transform)) * (math.tau / (size * stretch.spacing))
-        self.power = self._phasors.real**2 + self._phasors.imag**2
+        self.power = self.phasors.real**2 + self.phasors.imag**2
         # The lower quartile of each block of bins stays at the noise among several tones.
         blocks = max(round(BAND * count / _FLOOR_BINS), 1)
         width = len(transform) // blocks
         quartiles = np.partition(self.power[: blocks * width].reshape(blocks, width), width // 4)
         levels = np.log(quartiles[:, width // 4] / -math.log(0.75) + 1e-300)
-        self.floor = np.exp(np.interp(self.rates, self.rates[width // 2 :: width][:blocks], levels))
+        # On a slope it stands for the block's lower end, whichever that is.
+        ends = (self.rates[round(at * width) :: width][:blocks] for at in (0.3, 0.7))
+        self.floor = np.exp(np.maximum(*(np.interp(self.rates, at, levels) for at in ends)))
 
     def floor_at(self, rates: Array) -> Array:
         return np.interp(rates, self.rates, self.floor)
@@ -161,7 +187,7 @@ class Spectrum:
     def phasor_at(self, index: int) -> complex:
         """The phasor of one bin, at the stretch's centre."""
         lead = self._stretch.centre - self._stretch.start
-        return complex(self._phasors[index] * np.exp(1j * self.rates[index] * lead))
+        return complex(self.phasors[index] * np.exp(1j * self.rates[index] * lead))
 
 
 def _solve(gram: Array, right: Array) -> Array:

@@ -59,13 +59,19 @@ class ToneTrack:
     def judge(self, earlier: ToneModel, unseen: Stretch, novelty: float) -> Array:
         return try_model(earlier, self.standings(earlier), unseen, novelty)
 
+    def regress(self, signal: Array) -> tuple[float, float]:
+        """See `Fit.regress`. `signal` spans the stretch of the newest fit."""
+        return (0.0, 0.0) if self._fit is None else self._fit.regress(signal)
+
     def rules_out(self, rate: float, amplitude: float) -> bool:
-        """Whether the stretch would show such a tone, and shows nothing that could be it."""
+        """Whether the stretch would show such a tone beside the trusted ones, and does not."""
         spectrum = self._spectrum
         if spectrum is None or not self._bin < rate < spectrum.rates[-1]:
             return False
-        reach = np.where(self._trusted(self.model), _SAME, _NEARBY) * self._bin
-        near = self.model.phasors[np.abs(self.model.rates - rate) < reach]
+        unproven = ~self._trusted(self.model)
+        near = self.model.phasors[
+            unproven & (np.abs(self.model.rates - rate) < _NEARBY * self._bin)
+        ]
         left = spectrum.power[np.abs(spectrum.rates - rate) < self._bin].max()
         return bool(np.sum(np.abs(near) ** 2) + left < (_ABSENT * amplitude) ** 2)
 

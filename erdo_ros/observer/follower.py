@@ -1,0 +1,83 @@
+"""One signal in one span of time: keep its tones fitted, judged, and rid of an outdated past."""
+
+import math
+from collections import deque
+from collections.abc import Generator, Mapping
+
+import numpy as np
+
+from erdo_ros.observer.grid import Grid
+from erdo_ros.observer.tone_fit import ToneModel
+from erdo_ros.observer.tone_track import FEWEST_ENTRIES, ToneTrack
+
+_TRIAL_SHARE = 0.25  # of a stretch: how far ahead a model must predict
+_SURPRISE = 4.0  # times the largest of the recent prediction errors
+_ERROR_MEMORY = 0.6  # what is left of an error at the next fit
+_FEWEST_TRIALS = 4
+
+
+class Follower:
+    """The signal is a mixture of the grid's rows.
+
+    Attributes:
+        entries: those of the newest fit.
+    """
+
+    def __init__(self, grid: Grid, mixture: Mapping[int, float], track: ToneTrack) -> None:
+        self.grid, self.track, self.entries = grid, track, range(0)
+        self._valid_from, self._usual_error = 0, 0.0
+        self.remix(mixture)
+
+    def remix(self, mixture: Mapping[int, float]) -> None:
+        """The tones stay, but the earlier models predict another signal."""
+        self._mixture, self._trials = mixture, 0
+        self._earlier: deque[tuple[int, ToneModel]] = deque()
+
+    def excuse(self) -> None:
+        """The next few trials purge nothing."""
+        self._trials = 0
+
+    def purge(self, time: float) -> None:
+        """Forget all that came before this time."""
+        self._valid_from, self.entries = math.ceil(time / self.grid.spacing), range(0)
+        self.remix(self._mixture)
+        self.track.forget()
+
+    def follow(self, complete: range, fresh: int) -> Generator[None, None, bool]:
+        """Take the `fresh` newest entries into account. True if they show a sudden change."""
+        entries = range(max(complete.start, self._valid_from), complete.stop)
+        if len(entries) < FEWEST_ENTRIES:
+            return False
+        if self._judge(entries, fresh):
+            return True
+        self.entries = entries
+        yield from self.track.refit(self.grid.stretch(self._mixture, entries))
+        self._drop_models_without(self.track.model)
+        self._earlier.append((entries.stop, self.track.model))
+        return False
+
+    def _drop_models_without(self, model: ToneModel) -> None:
+        """A model that lacks a strong tone cannot predict, and would hold back the others."""
+        sizes = np.abs(model.phasors)
+        strong = set(model.labels[sizes > 0.1 * sizes.max(initial=0.0)].tolist())
+        while self._earlier and not strong <= set(self._earlier[0][1].labels.tolist()):
+            self._earlier.popleft()
+
+    def _judge(self, entries: range, fresh: int) -> bool:
+        """Try an earlier model on the entries since. True if the disturbance has changed."""
+        earlier, latest = self._earlier, entries.stop - _TRIAL_SHARE * len(entries)
+        while len(earlier) > 1 and earlier[1][0] <= latest + 0.5 * fresh:
+            earlier.popleft()
+        if not earlier or not len(earlier[0][1].rates):
+            return False
+        start, model = earlier[0]
+        unseen = range(max(start, entries.start), entries.stop)
+        stretch = self.grid.stretch(self._mixture, unseen)
+        novelty = min(fresh / max(len(unseen), 0.5 * _TRIAL_SHARE * len(entries)), 1.0)
+        errors = self.track.judge(model, stretch, novelty)[-fresh:]
+        # The median ignores an outlier, which is no reason to forget anything.
+        error = float(np.partition(np.abs(errors), len(errors) // 2)[len(errors) // 2])
+        allowed = max(_SURPRISE * self._usual_error, 0.01 * np.abs(model.phasors).max())
+        self._usual_error = max(error, _ERROR_MEMORY * self._usual_error)
+        self._trials += 1
+        return self._trials > _FEWEST_TRIALS and error > allowed

@@ -40,7 +40,7 @@ class MatrixExosystem(Exosystem):
         D = model.disturbance_matrix(np.zeros(len(model.state_fields)))
         # The printed laws weigh the error by D'D, which makes their speed depend on its units.
         self._weight = np.eye(channels) if self._mended else D.T @ D
-        self._stack = MatrixStack(channels, config.history.size)
+        self._stack = MatrixStack(channels, config.history.size, config.observer.bandwidth)
         self._theta = np.zeros((channels, channels + 1))
         self._signals = np.zeros(channels + 1)  # eps, then exp(-a t)
         self._size = self._age = 0.0
@@ -84,13 +84,16 @@ class MatrixExosystem(Exosystem):
     def _replay(self, step: float) -> None:
         """The replay term, taken implicitly in the eigenvectors of its two Kronecker factors."""
         stack = self._stack
+        ridge = stack.ridge * self._mended
         if self._factors is None:
             scales = stack.scales if self._mended else np.ones_like(stack.scales)
             gains, left = np.linalg.eigh(self._weight)
-            richness, right = np.linalg.eigh(stack.gram / np.outer(scales, scales))
+            gram = stack.gram + np.diag(ridge)
+            richness, right = np.linalg.eigh(gram / np.outer(scales, scales))
             self._factors = left, right / scales[:, None], gains, np.maximum(richness, 0.0)
         left, right, gains, richness = self._factors
         pull = (stack.changes - stack.regressors @ self._theta.T).T @ stack.regressors
+        pull -= ridge * self._theta
         rates = step * self._settings.replay_gain * self._settings.adaptation_gain * gains[:, None]
         self._theta += left @ (rates * (left.T @ pull @ right) / (1 + rates * richness)) @ right.T
 

@@ -22,10 +22,12 @@ class MatrixStack:
     Attributes:
         min_eigenvalue: of what the entries say about S, as a share of the largest eigenvalue.
         explains: whether some matrix S produces the entries; None while they are too few to tell.
+        ridge: for each column, a weight that holds S at zero where the entries show only noise.
+            It stands for the belief that S is no larger than `rate` or the rates on record.
     """
 
-    def __init__(self, channels: int, size: int) -> None:
-        self._channels, self._size = channels, size
+    def __init__(self, channels: int, size: int, rate: float) -> None:
+        self._channels, self._size, self._rate = channels, size, rate
         self.clear()
 
     def clear(self) -> None:
@@ -39,6 +41,7 @@ class MatrixStack:
         self.min_eigenvalue = 0.0
         self.explains: bool | None = None
         self._residual = np.inf
+        self.ridge: Array = np.zeros(self._channels + 1)
         # Each column's size. Dividing by it removes the disturbance's size and units.
         energy = np.diag(self.gram)
         typical = np.append(np.full(self._channels, energy[:-1].mean()), energy[-1])
@@ -48,14 +51,23 @@ class MatrixStack:
             return
         eigenvalues = np.linalg.eigvalsh(_about_S(self.gram))
         self.min_eigenvalue = float(max(eigenvalues[0], 0.0) / max(eigenvalues[-1], 1e-300))
-        self._solver = np.linalg.pinv(regressors / self.scales, 1e-8) / self.scales[:, None]
+        self._fit()
         spare = len(times) - self._channels - 1
         if spare >= _SPARE_ENTRIES:
-            missed = np.sum((changes - regressors @ (self._solver @ changes)) ** 2) / spare
+            missed = np.sum((changes - regressors @ self._theta) ** 2) / spare
             self._residual = float(np.sqrt(missed))
             self.explains = bool(missed <= (1 - _EXPLAINED_SHARE) * np.mean(np.sum(changes**2, 1)))
+            on_record = np.sum(changes**2) / (energy[:-1].sum() + 1e-300)
+            self.ridge[:-1] = missed / max(self._rate**2, on_record)
+            self._fit()
         elif len(times) >= self._size:
             self.explains = True  # so small a stack can never tell
+
+    def _fit(self) -> None:
+        """Least squares with the ridge, which counts as one entry of no change for each channel."""
+        rows = np.vstack([self.regressors, np.diag(np.sqrt(self.ridge))])
+        self._solver = np.linalg.pinv(rows / self.scales, 1e-8) / self.scales[:, None]
+        self._theta = self._solver[:, : len(self.changes)] @ self.changes
 
     def is_surprised_by(self, regressor: Array, change: Array) -> bool:
         """Whether the entries fail to predict this one by far more than they fail each other."""
@@ -64,7 +76,7 @@ class MatrixStack:
         weights = regressor @ self._solver
         allowed = _SURPRISE * self._residual * np.sqrt(1 + weights @ weights)
         allowed += _SURPRISE_FLOOR * np.linalg.norm(change)
-        return bool(np.linalg.norm(change - weights @ self.changes) > allowed)
+        return bool(np.linalg.norm(change - regressor @ self._theta) > allowed)
 
     def is_outdated_by(self, regressors: Array, changes: Array) -> bool:
         """Whether these newer entries agree with each other far better than with the stack.
@@ -73,7 +85,7 @@ class MatrixStack:
         """
         if len(self.times) <= self._channels:
             return False
-        missed = np.sum((changes - regressors @ (self._solver @ self.changes)) ** 2)
+        missed = np.sum((changes - regressors @ self._theta) ** 2)
         if missed <= _OUTDATED_FLOOR**2 * np.sum(changes**2):
             return False
         scaled = regressors / self.scales

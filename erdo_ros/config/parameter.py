@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from erdo_ros.arrays import Array
+from erdo_ros.arrays import LARGEST, Array
 from erdo_ros.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -54,15 +54,23 @@ class Parameter:
 
     def parse(self, value: Any) -> Any:
         """`value` in this parameter's own type. A lone value serves as a list of one."""
+        if isinstance(value, np.ndarray):
+            value = value.tolist()
         try:
+            if isinstance(value, Mapping | Set):
+                raise TypeError
             if not self.is_list:
                 return self._parse_one(value)
             is_lone = isinstance(value, str) or not hasattr(value, "__len__")
             return tuple(map(self._parse_one, [value] if is_lone else value))
-        except (TypeError, ValueError, KeyError, OverflowError):
-            shown = repr(value).replace("'", "") if self.kind is not str else repr(value)
-            shown = shown if len(shown) <= 80 else shown[:77] + "..."
-            raise ConfigError(f"{self.name} is {shown}, but must be {self.valid}") from None
+        except OverflowError:
+            valid = f"of a size from {1 / LARGEST:g} to below {LARGEST:g}"
+        except (TypeError, ValueError, KeyError):
+            valid = self.valid
+        shown = repr(value).replace("'", "") if self.kind is not str else repr(value)
+        shown = " ".join(shown[:200].split()) or "empty"
+        shown = shown if len(shown) <= 80 else shown[:77] + "..."
+        raise ConfigError(f"{self.name} is {shown}, but must be {valid}")
 
     def _parse_one(self, value: Any) -> Any:
         if self.kind is bool:
@@ -83,6 +91,9 @@ class Parameter:
             or (self.maximum is not None and number > self.maximum)
         ):
             raise ValueError
+        # Products and quotients of a few parameters then stay finite.
+        if abs(number) >= LARGEST or (self.above is not None and number < 1 / LARGEST):
+            raise OverflowError
         return self.kind(number)
 
 

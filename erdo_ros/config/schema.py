@@ -96,5 +96,7 @@ def lookup(name: str) -> Parameter:
     keys = [known.partition(".")[2] for known in PARAMETERS if known.startswith(f"{section}.")]
     valid = f"{section} takes {', '.join(keys)}" if keys else f"sections: {', '.join(SECTIONS)}"
     close = difflib.get_close_matches(name, PARAMETERS, n=1, cutoff=0.75)
-    guess = f"; did you mean {close[0]}?" if close else ""
+    if not close:  # the right key may stand in the wrong section
+        close = [known for known in PARAMETERS if known.endswith(f".{name.rpartition('.')[2]}")]
+    guess = f"; did you mean {' or '.join(close)}?" if close else ""
     raise ConfigError(f"{name} is not a parameter{guess} ({valid})")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tempfile
 import zlib
 from pathlib import Path
@@ -16,13 +17,15 @@ FORMAT = "erdo_ros history"
 VERSION = 1
 MAX_FILE_BYTES = 200_000_000
 
+_FORMAT_FIELD = re.compile(rf'"format"\s*:\s*"{FORMAT}"'.encode())
+
 
 def save_history(snapshot: dict[str, Any], path: str | os.PathLike[str]) -> None:
     """Write `Observer.snapshot()` to `path`. It replaces an earlier history, and nothing else."""
     target = Path(path).expanduser().resolve()
     document = {"format": FORMAT, "version": VERSION, "crc32": _checksum(snapshot), **snapshot}
     try:
-        if target.exists() and not _starts_like_a_history(target):
+        if target.exists() and not _is_replaceable(target):
             raise HistoryError(f"{path} exists and is not a saved history; choose another path")
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=target.parent) as folder:
@@ -43,7 +46,7 @@ def load_history(observer: Observer, path: str | os.PathLike[str]) -> None:
         if cause := _mismatch(snapshot, observer):
             raise HistoryError(f"{path} was saved for another model: {cause}; move it away")
         observer.restore(snapshot)
-    except (KeyError, TypeError, ValueError) as error:
+    except (LookupError, TypeError, ValueError, OverflowError) as error:
         raise HistoryError(f"{path} is corrupt: {error!r}; move it away") from error
 
 
@@ -82,9 +85,9 @@ def _checksum(snapshot: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps(snapshot, sort_keys=True).encode())
 
 
-def _starts_like_a_history(path: Path) -> bool:
-    if not path.is_file():
+def _is_replaceable(path: Path) -> bool:
+    """Whether the file is empty or a history, even one that was cut short."""
+    if not path.is_file() or path.stat().st_size > MAX_FILE_BYTES:
         return False
-    with path.open("rb") as file:
-        start = file.read(256)
-    return not start or FORMAT.encode() in start
+    data = path.read_bytes()
+    return not data or (data.lstrip().startswith(b"{") and bool(_FORMAT_FIELD.search(data)))

@@ -6,6 +6,7 @@ from typing import TextIO
 
 from erdo_ros.errors import ErdoError
 
+LEGACY = "cp1252"
 _SAMPLE_BYTES = 1 << 20
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,7 +41,7 @@ def detect_encoding(path: str | Path) -> str:
     text = sample.decode("utf-8", errors="replace")
     invalid = text.count("\ufffd")
     valid = len(text) - len(text.encode("ascii", errors="ignore")) - invalid
-    return "cp1252" if invalid > valid else "utf-8"  # one stray byte does not change the code page
+    return LEGACY if invalid > valid else "utf-8"  # one stray byte does not change the code page
 
 
 def open_text(path: str | Path, encoding: str | None = None) -> TextIO:

@@ -1,5 +1,6 @@
 import pytest
 
+from erdo_ros.config.files import read_parameters
 from erdo_ros.text import NotTextError, read_text
 
 TEXT = "joints: [épaule]  # 90°\nlimit: [5]\n"
@@ -23,3 +24,9 @@ def test_binary_data_is_refused(tmp_path):
     (tmp_path / "file").write_bytes(bytes(range(256)) * 9 + b"\0\0\1")
     with pytest.raises(NotTextError, match="not a text file"):
         read_text(tmp_path / "file")
+
+
+def test_a_parameter_file_pasted_with_no_break_spaces_is_read(tmp_path):
+    text = "/**:\n  ros__parameters:\n    command:\n      limit: [5, 6]\n"
+    (tmp_path / "file").write_text(text.replace(" ", "\u00a0"), encoding="utf-8")
+    assert read_parameters(tmp_path / "file") == {"command.limit": ["5", "6"]}

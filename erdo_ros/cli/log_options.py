@@ -5,7 +5,7 @@ import csv
 from dataclasses import fields
 from typing import Any
 
-from erdo_ros.logs.options import SECONDS_IN, LogOptions
+from erdo_ros.logs.options import TIME_UNITS, LogOptions
 
 
 def add_log_options(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +27,7 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     _add_list(group, "--position", "COLUMNS", "the positions")
     _add_list(group, "--velocity", "COLUMNS", "the velocities; 'none' ignores them, in a bag too")
     _add_list(group, "--effort", "COLUMNS", "the inputs; 'none' if none acted, in a bag too")
-    group.add_argument("--time-unit", choices=tuple(SECONDS_IN), help="the time column's unit")
+    group.add_argument("--time-unit", choices=TIME_UNITS, help="the time column's unit")
     group.add_argument("--rate", type=float, metavar="HZ", help="rows a second, in place of time")
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
     group.add_argument("--encoding", metavar="NAME", help="the code page, such as cp1251")

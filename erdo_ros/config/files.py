@@ -51,7 +51,8 @@ def read_parameters(path: Path) -> dict[str, Any]:
     if path.stat().st_size > MAX_FILE_BYTES:
         raise ConfigError(f"{path} is too large for a parameter file ({MAX_FILE_BYTES} bytes)")
     parameters: dict[str, Any] = {}
-    for name, value in _leaves(read_text(path), str(path)):
+    text = read_text(path).replace("\u00a0", " ")  # pasted from a web page; it looks like a space
+    for name, value in _leaves(text, str(path)):
         node, marker, key = name.partition(f".{_MARKER}.")
         if not marker:
             raise ConfigError(f'{path}: {name} must stand under "/**:" and "{_MARKER}:"')

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "day")
 NO_INPUT = "none"
 
 

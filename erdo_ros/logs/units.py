@@ -19,6 +19,7 @@ _TIME = _spellings(
     ("ns nsec nanos nanosecond nanoseconds", 1e-9),
     ("min minute minutes", 60.0),
     ("h hour hours", 3600.0),
+    ("day days", 86400.0),
 )
 _POSITION = _spellings(
     ("rad radian radians m meter meters metre metres", 1.0),

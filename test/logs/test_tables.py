@@ -79,6 +79,14 @@ FORMS = {
     "separator after values only": table(rows=[row + "," for row in ROWS]),
     "index column": table("," + HEADER, [f"{k},{row}" for k, row in enumerate(ROWS)]),
     "text column": table(HEADER + ",mode", [f'{row},"a, b"' for row in ROWS]),
+    "line breaks in text": table("mode," + HEADER, [f'"a\n1,2\nb",{row}' for row in ROWS]),
+    "line breaks in headers": table('"time\n[s]",position,velocity,"torque\n[Nm]"'),
+    "seconds and nanoseconds": timed("secs,nsecs", lambda k: f"7,{2_000_000 * k}"),
+    "a header's stamp": timed(
+        "header.stamp.sec,header.stamp.nanosec",
+        lambda k: "{},{}000000".format(*divmod(990 + 2 * k, 1000)),
+    ),
+    "pandas durations": timed("time", lambda k: f"0 days 00:00:00.{2 * k:03}000"),
     "typeset minus": CLEAN.replace("-", "−"),
     "zeros after a power cut": CLEAN + "\0" * 300,
     "milliseconds": timed("Time [ms]", lambda k: 2 * k),
@@ -287,6 +295,53 @@ def test_an_ambiguous_table_names_the_flag_that_settles_it(read, text, message, 
     with pytest.raises(LogError, match=message):
         read(text)
     assert_clean(read(text, **options))
+
+
+def test_a_spreadsheets_serial_dates_are_days(read):
+    recording = read(timed("time", lambda k: f"{45356.5 + k / 500 / 86400:.11f}"))
+    assert_clean(recording, tolerance=2e-6)
+    assert "days" in recording.problems[0]
+
+
+def test_steps_that_could_be_seconds_or_milliseconds_are_pointed_out(read):
+    text = timed("time", lambda k: k / 8)
+    assert "--time-unit" in read(text).problems[0]
+    assert read(text, time_unit="ms").time[8] == 1e-3
+
+
+def test_a_column_of_unreadable_cells_is_quoted(read):
+    with pytest.raises(LogError, match=r"column 'time' holds '0.0 s'"):
+        read(timed("time", lambda k: f"{k / 500} s"))
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding"),
+    [
+        ("time,плечо_pos,плечо_vel,плечо_torque", "cp1251"),
+        ("time,position [°],velocity,torque", "mac_roman"),
+        ("time,position [°],velocity,torque", "shift_jis"),
+    ],
+)
+def test_a_name_or_unit_in_a_guessed_code_page_names_the_flag(read, header, encoding):
+    content = table(header).encode(encoding)
+    assert "--encoding" in read(content).problems[0]
+    told, clean = read(content, encoding=encoding), read(table(header))
+    assert (told.names, told.problems) == (clean.names, clean.problems)
+    assert_array_equal(told.read().x, clean.read().x)
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ('<?xml version="1.0"?>\n<robot name="a">\n' + '<origin xyz="0 0 1 2"/>\n' * 9, "XML"),
+        ("[\n" + '{"time": 1, "position": 2, "torque": 3},\n' * 9, "JSON"),
+        ("/**:\n  ros__parameters:\n    limit: [1, 2, 3, 4]\n", "a parameter file"),
+    ],
+    ids=["XML", "JSON", "YAML"],
+)
+def test_another_kind_of_file_is_called_by_its_name(read, text, kind):
+    with pytest.raises(LogError, match=f"is {kind}, not a recording"):
+        read(text)
 
 
 def test_a_comma_that_could_group_thousands_is_not_guessed(read):

@@ -18,7 +18,7 @@ from erdo_ros.logs.tables.cells import (
     parse_number,
     parse_plain,
 )
-from erdo_ros.logs.tables.layout import SPACES, Layout, split_lines
+from erdo_ros.logs.tables.layout import SPACES, Layout, join_quoted, split_lines
 from erdo_ros.text import open_text
 
 _BLOCK_CHARACTERS = 1 << 20
@@ -89,7 +89,7 @@ class Body:
         return first_line + np.flatnonzero(good), values[good]
 
     def _block(self, lines: list[str], first_line: int) -> tuple[np.ndarray, np.ndarray]:
-        rows = list(split_lines(lines, self._layout.separator))
+        rows = list(split_lines(join_quoted(lines), self._layout.separator))
         if not lines[-1].endswith("\n") and self._is_cut_off(rows):
             self._request.note(
                 f"The last line, {first_line + len(rows) - 1}, is cut off and was skipped."

@@ -19,7 +19,8 @@ _GROUPED = {
 }
 _OTHER_MARK = {".": ",", ",": "."}
 _DATE_TIME = re.compile(
-    r"(?:(?P<date>\d{1,4}[-./]\w{1,3}[-./]\d{1,4}|[\w ,.]*[a-z]{3}[\w ,.]* \d{4})[T _,]+)?"
+    r"(?:(?P<date>\d{1,4}[-./]\w{1,3}[-./]\d{1,4}|[\w ,.]*[a-z]{3}[\w ,.]* \d{4}|\d+ days?)"
+    r"[T _,]+)?"
     r"(?:(?P<hour>\d{1,2}):)?(?P<minute>\d{1,2}):(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?"
     r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone>\d\d):?(?P<zone_minute>\d\d)?)?",
     re.IGNORECASE,

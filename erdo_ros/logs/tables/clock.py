@@ -2,12 +2,16 @@
 
 import numpy as np
 
+from erdo_ros.logs.options import TIME_UNITS
 from erdo_ros.logs.request import Request, counted
 from erdo_ros.logs.tables.headers import split_unit
 from erdo_ros.logs.units import flagged_size, unit_size
 
 _UNIX_YEARS = (9e8, 4.2e9)  # s: 1998 to 2103
 _LONGEST_PERIOD = 0.25  # s: a joint is not logged more slowly
+_SHORTEST_PERIOD = 5e-6  # s: nor faster
+_SLOW_PERIOD = 0.04  # s: a slower step may as well be milliseconds of a fast drive
+_SERIAL_DAYS = ((3e4, 8e4), (7.2e5, 7.8e5))  # our era, as spreadsheets and MATLAB count it
 _CORRUPT_STEPS = 20
 
 
@@ -38,14 +42,23 @@ def _evident_unit(request: Request, header: str, values: np.ndarray) -> float:
     unix = unix_unit(values)
     if unix and step * unix < 60:
         return unix
-    if step < _LONGEST_PERIOD:
+    if 0 < step < _SHORTEST_PERIOD:
+        if any(first < np.median(values) < last for first, last in _SERIAL_DAYS):
+            request.note("The time column has no unit; it is taken as a spreadsheet's days.")
+            return 86400.0
+    elif step < _LONGEST_PERIOD:
+        if step > _SLOW_PERIOD:
+            request.note(
+                f"The time column has no unit; its steps of {step:.6g} are taken as seconds. "
+                "If they are not, give --time-unit."
+            )
         return 1.0
     if step * 1e-6 >= _LONGEST_PERIOD and step * 1e-9 < _LONGEST_PERIOD:
         request.note(f"The time column has no unit; its steps of {step:.6g} are taken as ns.")
         return 1e-9
     raise request.error(
         f"gives no unit for its time column {header!r}, which rises by {step:.6g} a row: "
-        "give --time-unit s, ms, us or ns"
+        f"give --time-unit, one of {', '.join(TIME_UNITS)}"
     )
 
 

@@ -12,14 +12,18 @@ from erdo_ros.logs.tables.headers import Meaning, meaning_of, same_name, split_u
 from erdo_ros.logs.tables.layout import Layout
 
 DEFAULT_JOINT = "joint"
+_NANOSECONDS = ("nanosec", "nsec", "nsecs")
 _NAMES = {"effort": "input (effort, torque, force or current)"}
 
 
 @dataclass(frozen=True)
 class Choice:
-    """Column numbers from 0, by joint. `stamp` is a header stamp's seconds and nanoseconds."""
+    """Column numbers from 0, by joint.
 
-    time: int | None
+    `time` and `stamp` are one column, a column of seconds and one of nanoseconds, or none.
+    """
+
+    time: tuple[int, ...]
     stamp: tuple[int, ...]
     position: dict[str, int]
     velocity: dict[str, int]
@@ -36,7 +40,7 @@ class Chooser:
 
     def choose(self) -> Choice:
         request, options = self._request, self._request.options
-        time = None if options.rate else self._time()
+        time = () if options.rate else self._time()
         names = request.names or self._joints()
         request.check_size(len(names))
         options = self._with_numbered_states(options)
@@ -48,6 +52,8 @@ class Chooser:
         if not options.unforced:
             inputs = request.inputs or names
             effort = self._columns("effort", inputs, options.effort, request.need_input)
+        if hint := self._layout.encoding_hint("" if request.names else "".join(names)):
+            request.note(f"The joints are named {listing(names)}{hint}.")
         stamp = () if options.time or options.rate else self._stamp(position[names[0]], time)
         return Choice(time, stamp, position, velocity, effort)
 
@@ -69,8 +75,8 @@ class Chooser:
         )
 
     def _meaning(self, column: int) -> Meaning:
-        header, cells = self._headers[column], self._layout.cells(column)
-        if cells and not any(map(is_value, cells)):
+        header = self._headers[column]
+        if not self._holds_values(column):
             return Meaning(None)
         if command := re.fullmatch(r"(/.*)/data[.\[/]?(\d*)\]?", header):
             forces = re.search("effort|torque|current|force", command[1])
@@ -83,6 +89,10 @@ class Chooser:
                 if words_of(text)[-2:] == ("name", meaning.label) and self._layout.cells(other):
                     return replace(meaning, label=self._layout.cells(other)[0])
         return meaning
+
+    def _holds_values(self, column: int) -> bool:
+        cells = self._layout.cells(column)
+        return not cells or any(map(is_value, cells))
 
     def _of_kind(self, kind: str) -> list[int]:
         return [column for column, meaning in enumerate(self._meanings) if meaning.kind == kind]
@@ -98,12 +108,12 @@ class Chooser:
     def _idle(self, column: int) -> bool:
         return not re.search("[1-9]", "".join(self._layout.cells(column)))
 
-    def _time(self) -> int:
+    def _time(self) -> tuple[int, ...]:
         if self._request.options.time:
-            return self._find("time", self._request.options.time)
+            return self._with_nanoseconds(self._find("time", self._request.options.time))
         for export in ("__time", "%time"):
             if export in self._headers:
-                return self._headers.index(export)
+                return (self._headers.index(export),)
         columns = self._best(self._of_kind("time")) or [
             column
             for column in range(len(self._headers))
@@ -111,25 +121,37 @@ class Chooser:
         ]
         columns = [column for column in columns if not self._meanings[column].label] or columns
         if not columns:
-            raise self._error("has no time column: name it with --time, or give --rate")
-        if len(columns) > 1:
-            raise self._several("time", columns)
-        return columns[0]
+            raise self._error("has no time column: name it with --time, or give --rate", "time")
+        times = [self._with_nanoseconds(column) for column in columns]
+        if covering := [time for time in times if set(columns) <= set(time)]:
+            return covering[0]
+        raise self._several("time", columns)
 
-    def _stamp(self, position: int, time: int | None) -> tuple[int, ...]:
+    def _with_nanoseconds(self, column: int) -> tuple[int, ...]:
+        """The column, and its nanoseconds if it holds the whole seconds of a ROS time."""
+        words = words_of(self._headers[column])
+        if words[-1:] in (("sec",), ("secs",)) and all(
+            map(str.isdecimal, self._layout.cells(column))
+        ):
+            for other, header in enumerate(self._headers):
+                if words_of(header) in [(*words[:-1], word) for word in _NANOSECONDS]:
+                    return column, other
+        return (column,)
+
+    def _stamp(self, position: int, time: tuple[int, ...]) -> tuple[int, ...]:
         """The header stamp that goes with the position, in an export of a bag."""
         prefix = words_of(self._meanings[position].prefix)
         found = {
             words_of(header)[len(prefix) :]: column
             for column, header in enumerate(self._headers)
-            if words_of(header)[: len(prefix)] == prefix and column != time
+            if words_of(header)[: len(prefix)] == prefix and column not in time
         }
         for stem in (("header", "stamp"), ("field", "header", "stamp")):
             if stem in found:
                 return (found[stem],)
-            for fraction in ("nanosec", "nsec"):
-                if (*stem, "sec") in found and (*stem, fraction) in found:
-                    return found[(*stem, "sec")], found[(*stem, fraction)]
+            for whole in ((*stem, "sec"), (*stem, "secs")):
+                if whole in found and len(pair := self._with_nanoseconds(found[whole])) == 2:
+                    return pair
         return ()
 
     def _joints(self) -> tuple[str, ...]:
@@ -173,7 +195,8 @@ class Chooser:
                 "effort": ", or give --effort none if no input acted",
             }.get(kind, "")
             raise self._error(
-                f"has no {_NAMES.get(kind, kind)} column{joints}: name it with --{kind}{remedy}"
+                f"has no {_NAMES.get(kind, kind)} column{joints}: name it with --{kind}{remedy}",
+                kind,
             )
         return {} if missing else {name: columns[0] for name, columns in found.items()}
 
@@ -255,5 +278,10 @@ class Chooser:
             f"Choose with --{kind}, by header or number"
         )
 
-    def _error(self, text: str) -> LogError:
+    def _error(self, text: str, kind: str | None = None) -> LogError:
+        """With `kind`, it points out a column of that kind whose cells cannot be read."""
+        for column, header in enumerate(self._headers if kind else ()):
+            if meaning_of(header).kind == kind and not self._holds_values(column):
+                cell = self._layout.cells(column)[0][:40]
+                text += f". Its column {header!r} holds {cell!r}, which is not read as a number"
         return self._request.error(f"{text}. {self._layout.describe()}")

@@ -21,7 +21,7 @@ _WORDS = {  # for each kind, the words that name it outright, and those that onl
     ),
     "effort": (
         "effort efforts torque torques tau τ trq force current iq drehmoment kraft strom couple",
-        "u command commands cmd input control eff f i voltage",
+        "u command commands cmd input control eff f i voltage moment thrust amps pwm duty",
     ),
 }
 _KIND_OF = {

@@ -7,18 +7,25 @@ import wave
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 from erdo_ros.errors import LogError
 from erdo_ros.logs.request import Request, listing
 from erdo_ros.logs.tables.cells import FULL_WIDTH, decimal_mark, is_blank, is_value
 from erdo_ros.logs.units import UNITS, unit_size
-from erdo_ros.text import NotTextError, detect_encoding, open_text
+from erdo_ros.text import LEGACY, NotTextError, detect_encoding, open_text
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)  # of two that fit equally well, the earlier wins
 _HEAD_CHARACTERS = 1 << 20
 _HEAD_LINES = 400
 _LEAST_VALUES = 0.15  # of the cells; prose has fewer
+_MOST_CELL_LINES = 20
+_NOT_TABLES = {
+    "XML": re.compile(r"\A\s*<(\?xml|!|robot|html)", re.IGNORECASE),
+    "JSON": re.compile(r'\A\s*(\[\s*)?\{\s*"'),
+    "a parameter file": re.compile(r"^\s+ros__parameters:", re.MULTILINE),
+}
 _SPACED_CELL = re.compile(
     r'"([^"]*)"|(\d+[-./]\d+[-./]\d+ \d+:\S+|[^\s#%]\S*(?: ?[(\[][^)\]]*[)\]])?|[#%]\S+)'
 )
@@ -33,6 +40,7 @@ class Layout:
         headers: One a column, with the unit from a row of units; empty strings with no header.
         skipped_lines: The lines above the data.
         sample: The first rows of data.
+        guessed: Whether the file is in a legacy code page, which it cannot name.
     """
 
     encoding: str
@@ -41,6 +49,7 @@ class Layout:
     headers: tuple[str, ...]
     skipped_lines: int
     sample: list[list[str]]
+    guessed: bool
 
     def cells(self, column: int) -> list[str]:
         """A column's first cells, without the blank ones."""
@@ -50,8 +59,30 @@ class Layout:
     def describe(self) -> str:
         """The sentence that tells a user what is there."""
         if any(self.headers):
-            return f"Its columns are: {listing(header or '(unnamed)' for header in self.headers)}"
+            headers = listing(header or "(unnamed)" for header in self.headers)
+            return f"Its columns are: {headers}{self.encoding_hint(headers)}"
         return f"It has no header, so give its columns by number, from 1 to {len(self.headers)}"
+
+    def encoding_hint(self, text: str) -> str:
+        """What to add to a sentence that quotes `text` from the file, if that may be garbled."""
+        doubtful = "\ufffd" in text or (self.guessed and not text.isascii())
+        return ". If that is garbled, give the file's code page with --encoding" * doubtful
+
+
+def join_quoted(lines: list[str]) -> list[str]:
+    """The lines, with each quoted cell that runs over several moved up into the first of them.
+
+    The others stay as blank lines, so that every line keeps its number.
+    """
+    odd = [index for index, line in enumerate(lines) if '"' in line and line.count('"') % 2]
+    joined, done = list(lines), -1
+    for first, last in pairwise(odd):
+        opens = re.search(r'(^|[,;|\t]) *"([^"]|"")*$', lines[first])
+        closes = re.match(r'([^"]|"")*" *([,;|\t]|$)', lines[last])
+        if opens and closes and done < first and last - first < _MOST_CELL_LINES:
+            joined[first] = " ".join(line.rstrip("\n") for line in lines[first : last + 1])
+            joined[first + 1 : last + 1], done = ["\n"] * (last - first), last
+    return joined
 
 
 def split_lines(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
@@ -73,10 +104,14 @@ def find_layout(request: Request) -> Layout:
     encoding = _encoding(request)
     try:
         with open_text(request.path, encoding) as file:
-            lines = file.read(_HEAD_CHARACTERS).lstrip("\ufeff").split("\n")
+            head = file.read(_HEAD_CHARACTERS).lstrip("\ufeff")
     except UnicodeError as error:
         raise request.error(f"is not in {encoding} ({error}): correct --encoding") from error
-    lines = lines[: min(_HEAD_LINES, max(len(lines) - 1, 3))]  # the last may be cut off
+    for kind, pattern in _NOT_TABLES.items():
+        if pattern.search(head[:4096]):
+            raise request.error(f"is {kind}, not a recording: give a bag, or a table such as a CSV")
+    lines = head.split("\n")
+    lines = join_quoted(lines[: min(_HEAD_LINES, max(len(lines) - 1, 3))])  # the last may be cut
     splits = {separator: list(split_lines(lines, separator)) for separator in _SEPARATORS}
     separator = max(splits, key=lambda candidate: _share_of_values(splits[candidate]))
     rows = splits[separator]
@@ -102,7 +137,8 @@ def find_layout(request: Request) -> Layout:
     headers += [""] * (width - len(headers))
     sample = [row for row in rows[first:] if _values(row)]
     decimal = request.options.decimal or decimal_mark(cell for row in sample for cell in row)
-    return Layout(encoding, separator, decimal, tuple(headers), skipped, sample)
+    guessed = encoding == LEGACY and not request.options.encoding
+    return Layout(encoding, separator, decimal, tuple(headers), skipped, sample, guessed)
 
 
 def _encoding(request: Request) -> str:
@@ -179,8 +215,6 @@ def _header(lines: list[str], separator: str, first: int, data: list[str]) -> tu
     least = max(1, sum(map(is_value, data)) // 2)
     for index in reversed(range(first)):
         line = lines[index]
-        if index and line.count('"') % 2:  # a quoted header that runs over two lines
-            line = f"{lines[index - 1]} {line}"
         line = re.sub(r'^[\s"]*(#+|//|%\s)\s*', lambda match: '"' * match[0].count('"'), line)
         cells = next(split_lines([line.replace("\0", "")], separator))
         row = [" ".join(cell.translate(FULL_WIDTH).split()) for cell in cells]
@@ -191,12 +225,19 @@ def _header(lines: list[str], separator: str, first: int, data: list[str]) -> tu
             and all(map(_is_unit, words))
             and _has_words(lines[:index], separator, least)
         ):
-            units, end = [cell.strip("()[] ") for cell in row], index + 1
+            units, end = [cell.strip("()[] ") for cell in row], _after(lines, index)
         elif len(words) >= max(least, 2 * _values(row)) and 2 * len(row) >= len(data):
             for column, unit in enumerate(units[: len(row)]):
                 row[column] += f" [{unit}]" if not is_blank(unit) else ""
-            return row, end or index + 1
+            return row, end or _after(lines, index)
     return [], first
+
+
+def _after(lines: list[str], index: int) -> int:
+    """The next line that `join_quoted` has not emptied."""
+    return next(
+        (later for later in range(index + 1, len(lines)) if lines[later] != "\n"), index + 1
+    )
 
 
 def _has_words(lines: list[str], separator: str, least: int) -> bool:

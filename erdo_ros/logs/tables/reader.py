@@ -26,11 +26,11 @@ def read_table(request: Request) -> Recording:
 class _Table:
     def __init__(self, request: Request) -> None:
         self._request = request
-        layout = find_layout(request)
+        layout = self._layout = find_layout(request)
         self._headers = [text or f"column {i + 1}" for i, text in enumerate(layout.headers)]
         choice = self._choice = Chooser(request, layout).choose()
         used = [*choice.position.values(), *choice.velocity.values(), *choice.effort.values()]
-        self._used = sorted({*used, *choice.stamp, *([] if choice.time is None else [choice.time])})
+        self._used = sorted({*used, *choice.stamp, *choice.time})
         self._scales = {
             kind: [self._scale(kind, column) for column in getattr(choice, kind).values()]
             for kind in ("position", "velocity", "effort")
@@ -84,7 +84,8 @@ class _Table:
         if size is None:
             remedy = "" if kind == "effort" else f"; --{kind}-unit converts it"
             self._request.note(
-                f"The unit of {listing([header])} is unknown, so it is kept{remedy}."
+                f"The unit of {listing([header])} is unknown, so it is kept{remedy}"
+                f"{self._layout.encoding_hint(header)}."
             )
         elif size != 1.0:
             self._request.note(f"{listing([header])} is converted to SI, times {size:.6g}.")
@@ -98,19 +99,19 @@ class _Table:
 
     def _time(self) -> np.ndarray:
         """Each row's time in seconds. A table sorted newest first is turned round."""
-        request, column, rate = self._request, self._choice.time, self._request.options.rate
-        if column is None:
+        request, columns, rate = self._request, self._choice.time, self._request.options.rate
+        if not columns:
             if rate is None or not 0 < rate < math.inf:
                 raise LogError(f"--rate is {rate}, but must be above 0")
             return np.arange(len(self._raw)) / rate
-        time = self._values(column)
+        time = self._joined(columns)
         if len(time) > 2 and np.mean(np.diff(time) < 0) > 0.9:
             request.note("The rows run from the newest to the oldest, and were turned round.")
             self._raw, time = _reversed(self._raw), time[::-1].copy()
-        if self._body.holds_dates(column):
+        if self._body.holds_dates(columns[0]):
             time -= time[np.isfinite(time)][:1].sum()
-        else:
-            time = in_seconds(request, self._headers[column], time)
+        elif len(columns) == 1:
+            time = in_seconds(request, self._headers[columns[0]], time)
         lines = self._raw.times()
         if (untimed := ~np.isfinite(time)).any():
             request.note(
@@ -120,13 +121,18 @@ class _Table:
         return without_corrupt(request, time, lines)
 
     def _stamps(self) -> np.ndarray | None:
-        match [self._values(column) for column in self._choice.stamp]:
-            case [seconds, nanoseconds]:
-                return seconds + nanoseconds / 1e9
-            case [stamps]:
-                whole = self._headers[self._choice.stamp[0]].startswith("field.")  # ROS 1: in ns
-                return stamps * (1e-9 if whole else unix_unit(stamps[stamps > 0]) or 1.0)
-        return None
+        if not (columns := self._choice.stamp):
+            return None
+        stamps = self._joined(columns)
+        if len(columns) == 2:
+            return stamps
+        whole = self._headers[columns[0]].startswith("field.")  # ROS 1: in ns
+        return stamps * (1e-9 if whole else unix_unit(stamps[stamps > 0]) or 1.0)
+
+    def _joined(self, columns: tuple[int, ...]) -> np.ndarray:
+        """One column as written, or seconds and nanoseconds as seconds."""
+        whole, *nanoseconds = map(self._values, columns)
+        return whole + nanoseconds[0] / 1e9 if nanoseconds else whole
 
 
 def _reversed(series: Series) -> Series:

@@ -33,6 +33,11 @@ class ModelSection(Section):
         unit="rad/s",
         above=0.0,
     )
+    guessed: tuple[str, ...] = parameter(
+        (),
+        "`axes`: joints whose inertia is a stand-in that `erdo fit` could not determine. "
+        "`erdo analyze` then says that their shares are rough. Remove a name once it is known.",
+    )
     armature: tuple[float, ...] = parameter(
         (), "`urdf`: rotor inertia seen at each joint; 0 if not set.", unit="kg m²", minimum=0.0
     )

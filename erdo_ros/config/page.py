@@ -24,7 +24,7 @@ on a robot, set `command.limit` as well.
 ```
 
 - `--set command.delay=0.002` after a command, or `overrides` in `load_config`, changes one value.
-- A list has one value for each joint unless its row says otherwise. A matrix is one flat list.
+- Values for each joint stand in the order of `model.joints`. A matrix is one flat list.
 - *effort* is the unit of your command, such as N m or A. For a linear joint, read m for rad.
 - Every number must be smaller than 1e12, and one that must be above 0 at least 1e-12.
 - **Live** parameters can be set on an active node. The others take effect at configure.

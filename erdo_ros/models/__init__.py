@@ -11,7 +11,7 @@ __all__ = ["AffineModel", "AxesModel", "LinearModel", "Mechanism", "Model", "bui
 
 _FRICTION = ("damping", "coulomb", "coulomb_velocity")
 _KEYS_OF_TYPE = {
-    "axes": ("inertia", *_FRICTION),
+    "axes": ("inertia", *_FRICTION, "guessed"),
     "urdf": ("urdf", "robot_description", "armature", *_FRICTION),
     "linear": ("A", "B", "D", "states"),
     "oscillator": ("D", "states"),

@@ -50,9 +50,11 @@ class Model(ABC):
         self.tracked = np.flatnonzero([field == "position" for _, field in state_fields])
         names = [name for name, field in state_fields if field == "position"]
         _check_names("model.states", names)
-        for name in config.model.wrap:
-            if name not in names:
-                raise ConfigError(f"model.wrap names {name}, but takes only {', '.join(names)}")
+        for key in ("wrap", "guessed"):
+            if unknown := [name for name in getattr(config.model, key) if name not in names]:
+                raise ConfigError(
+                    f"model.{key} names {unknown[0]}, but takes only {', '.join(names)}"
+                )
         self.wraps = np.array([name in config.model.wrap for name in names])
         self._any_wraps = bool(self.wraps.any())
 

@@ -74,6 +74,7 @@ def refusal(scenario, overrides):
         # At odds with another parameter
         ("servo", "model.A", [1], "which takes type, joints, wrap, inertia"),
         ("servo", "model.wrap", ["rotor"], "takes only motor"),
+        ("servo", "model.guessed", ["rotor"], "takes only motor"),
         ("servo", "observer.learning", "gradient", "needs observer.exosystem: matrix"),
         ("two_mass", "observer.exosystem", "angle", "axes or urdf"),
         ("two_mass", "state.velocity", "derived", "axes or urdf"),

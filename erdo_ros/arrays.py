@@ -1,5 +1,8 @@
 """Array types, and the one check that every array from a caller passes."""
 
+import functools
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -24,7 +27,17 @@ def as_vector(name: str, values: ArrayLike, size: int) -> Array:
 def is_usable(vector: Array) -> bool:
     """Whether every entry is finite and of a size that a sensor could read."""
     # For vectors this short, plain Python is several times faster than numpy's reductions.
-    return sum(map(abs, vector.tolist())) < LARGEST
+    return math.hypot(*vector.tolist()) < LARGEST
+
+
+def row_sums(table: Array) -> Array:
+    """For a table this small, a product is several times faster than a reduction."""
+    return table.dot(_ones(table.shape[1]))
+
+
+@functools.cache
+def _ones(count: int) -> Array:
+    return np.ones(count)
 
 
 def clip(values: Array, limit: Array | float) -> Array:

@@ -5,7 +5,6 @@ model of order 2, their rate for one of order 1.
 """
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,20 +12,8 @@ from erdo_ros.arrays import Array
 from erdo_ros.control.forecast import Forecast
 from erdo_ros.models import AffineModel, Mechanism, Model
 
-
-class Motion(NamedTuple):
-    """The tracked states and their rate. A model of order 1 has no rate."""
-
-    position: Array
-    velocity: Array
-
-
-class Hold(NamedTuple):
-    """The interval in which a command will act, and the motion predicted for its start."""
-
-    start: float
-    length: float
-    motion: Motion
+Motion = Array
+"""One row of the tracked states and, for a model of order 2, a second row of their rates."""
 
 
 class Inversion(ABC):
@@ -42,8 +29,13 @@ class Inversion(ABC):
         """The motion and the drive that a reference asks for."""
 
     @abstractmethod
-    def command(self, hold: Hold, drive: Array, last_command: Array) -> Array:
-        """The command under which the drive has this mean over the hold."""
+    def command(
+        self, start: float, length: float, motion: Motion, drive: Array, last_command: Array
+    ) -> Array:
+        """The command under which the drive has this mean over the hold.
+
+        The hold is the interval in which the command will act; `motion` is that at its start.
+        """
 
     @abstractmethod
     def drive_of(self, u: Array) -> Array:
@@ -58,13 +50,15 @@ class MechanismInversion(Inversion):
         self._model, self._count = model, len(model.joints)
 
     def motion(self, t: float, x: Array) -> Motion:
-        return Motion(x[: self._count], x[self._count :])
+        return x.reshape(-1, self._count)
 
     def reference(self, x_d: Array, xdot_d: Array) -> tuple[Motion, Array]:
-        return Motion(x_d[: self._count], x_d[self._count :]), xdot_d[self._count :]
+        return x_d.reshape(2, -1), xdot_d[self._count :]
 
-    def command(self, hold: Hold, drive: Array, last_command: Array) -> Array:
-        start, length, (position, velocity) = hold
+    def command(
+        self, start: float, length: float, motion: Motion, drive: Array, last_command: Array
+    ) -> Array:
+        position, velocity = motion[0], motion[1]
         self._q = position + 0.5 * length * velocity
         self._v = velocity + 0.5 * length * drive
         self._w = self._forecast.mean(start, start + length, position, self._v)
@@ -90,19 +84,21 @@ class AffineInversion(Inversion):
         self._time, self._x = t, x
         self._w = self._forecast.mean(t, t)
         if self._model.order == 1:
-            return Motion(x, x[:0])
-        return Motion(x[self._tracked], (self._model.drift(x) + self._D @ self._w)[self._tracked])
+            return x[None]
+        return np.array([x, self._model.drift(x) + self._D @ self._w])[:, self._tracked]
 
     def reference(self, x_d: Array, xdot_d: Array) -> tuple[Motion, Array]:
         if self._model.order == 1:
-            return Motion(x_d, x_d[:0]), xdot_d
+            return x_d[None], xdot_d
         acceleration = self._model.drift_slope(x_d, xdot_d[:, None])[self._tracked, 0]
-        return Motion(x_d[self._tracked], xdot_d[self._tracked]), acceleration
+        return np.array([x_d, xdot_d])[:, self._tracked], acceleration
 
-    def command(self, hold: Hold, drive: Array, last_command: Array) -> Array:
-        model, (start, length, motion) = self._model, hold
+    def command(
+        self, start: float, length: float, motion: Motion, drive: Array, last_command: Array
+    ) -> Array:
+        model = self._model
         if model.order == 1:
-            first, rate = motion.position, drive
+            first, rate = motion[0], drive
         else:
             rate = model.rate(self._x, last_command, self._w)
             first = self._x + (start - self._time) * rate

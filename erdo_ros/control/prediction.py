@@ -19,6 +19,7 @@ class MotionPredictor:
 
     def __init__(self, model: Model, delay: float, motion: Motion) -> None:
         self._model, self._delay, self.motion = model, delay, motion
+        self._carry = _carry(model.order, delay)
         self._drives = HeldSignal(np.zeros(len(model.tracked)))
 
     def record(self, t: float, drive: Array) -> None:
@@ -30,48 +31,45 @@ class MotionPredictor:
         `bandwidth` is that of the filter which derives the velocity from positions.
         """
         driven = self._drives.integrals(t - step, t)
-        model, (position, velocity), self.motion = self._model, self.motion, measured
+        model, before, self.motion = self._model, self.motion, measured
         if model.order == 1:
-            return model.short_way(measured.position - position) - driven[0]
+            return model.short_way(measured[0] - before[0]) - driven[0]
         if not model.derives_velocity:
-            return measured.velocity - velocity - driven[0]
-        miss = model.short_way(measured.position - position - step * velocity - driven[1])
+            return measured[1] - before[1] - driven[0]
+        position, velocity = measured[0], before[1]
+        miss = model.short_way(position - before[0] - step * velocity - driven[1])
         pole = math.exp(-bandwidth * step)
         surprise = (1 - pole) ** 2 / step * miss
-        self.motion = Motion(measured.position - pole**2 * miss, velocity + driven[0] + surprise)
+        self.motion = np.array((position - pole**2 * miss, velocity + driven[0] + surprise))
         return surprise
 
     def ahead(self, t: float) -> Motion:
         """The motion one delay after the newest sample, which is stamped t."""
         if not self._delay:
             return self.motion
-        position, velocity = self.motion
         driven = self._drives.integrals(t, t + self._delay)
-        if self._model.order == 1:
-            return Motion(position + driven[0], velocity)
-        return Motion(position + self._delay * velocity + driven[1], velocity + driven[0])
+        return self._carry.dot(self.motion) + driven[self._model.order - 1 :: -1]
 
 
 class ReferencePredictor:
     """Extrapolates a reference that is known only at the samples."""
 
-    def __init__(self, delay: float, drive: Array) -> None:
+    def __init__(self, order: int, delay: float, drive: Array) -> None:
         self._delay, self._drive = delay, drive
+        self._carry = _carry(order, delay)
+        self._push = np.array([[0.5 * delay**2], [delay]])[-order:]
         self._slope: Array | None = None
 
     def ahead(self, motion: Motion, drive: Array, step: float, hold: float) -> tuple[Motion, Array]:
         """The motion one delay from now, and the drive's mean over the hold that follows."""
-        delay, (position, velocity) = self._delay, motion
+        delay = self._delay
         until_hold = during_hold = drive
         if (slope := self._smooth_slope(drive, step, delay + 0.5 * hold)) is not None:
             until_hold = drive + 0.5 * delay * slope
             during_hold = drive + (delay + 0.5 * hold) * slope
         if not delay:
             return motion, during_hold
-        gained = delay * until_hold
-        if not velocity.size:
-            return Motion(position + gained, velocity), during_hold
-        return Motion(position + delay * (velocity + 0.5 * gained), velocity + gained), during_hold
+        return self._carry.dot(motion) + self._push.dot(until_hold[None]), during_hold
 
     def _smooth_slope(self, drive: Array, step: float, lead: float) -> Array | None:
         """The drive's mean slope over the next `lead` seconds; None where it is constant.
@@ -84,3 +82,8 @@ class ReferencePredictor:
             return None
         coming = self._slope + (0.5 + 0.5 * lead / step) * (self._slope - earlier)
         return clip(coming, 2.0 * np.minimum(np.abs(self._slope), np.abs(earlier)))
+
+
+def _carry(order: int, delay: float) -> Array:
+    """The matrix that moves a motion on by the delay, with no drive."""
+    return np.array([[1.0, delay], [0.0, 1.0]])[:order, :order].copy()

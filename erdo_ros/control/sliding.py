@@ -8,7 +8,7 @@ from erdo_ros.arrays import Array, clip
 from erdo_ros.config import Config
 from erdo_ros.control.forecast import Forecast
 from erdo_ros.control.gains import Gains
-from erdo_ros.control.inversion import Hold, Motion, build_inversion
+from erdo_ros.control.inversion import Motion, build_inversion
 from erdo_ros.control.law import Law
 from erdo_ros.control.prediction import MotionPredictor, ReferencePredictor
 from erdo_ros.models import Model
@@ -57,11 +57,9 @@ class SlidingLaw(Law):
         motion = plant.ahead(t)
         target, drive = reference.ahead(wanted, wanted_drive, step, hold)
         self._drive = drive - self._feedback(motion, target, t, hold)
-        self._time, self.reference = t, wanted.position
-        self.error = self._model.short_way(measured.position - wanted.position)
-        return self._inversion.command(
-            Hold(t + self._delay, hold, motion), self._drive, last_command
-        )
+        self._time, self.reference = t, wanted[0]
+        self.error = self._model.short_way(measured[0] - self.reference)
+        return self._inversion.command(t + self._delay, hold, motion, self._drive, last_command)
 
     def sent(self, u: Array, changed: bool) -> None:
         assert self._predictors is not None
@@ -74,15 +72,15 @@ class SlidingLaw(Law):
         self, measured: Motion, wanted: Motion, drive: Array
     ) -> tuple[MotionPredictor, ReferencePredictor]:
         if self._model.derives_velocity:
-            measured = Motion(measured.position, wanted.velocity)
+            measured = np.array((measured[0], wanted[1]))
         return (
             MotionPredictor(self._model, self._delay, measured),
-            ReferencePredictor(self._delay, drive),
+            ReferencePredictor(self._model.order, self._delay, drive),
         )
 
     def _switch(self, t: float, x: Array, motion: Motion) -> None:
         """σ is zero here, and k(t) decays from here."""
-        state = np.concatenate(motion) if self._model.derives_velocity else x
+        state = motion.ravel() if self._model.derives_velocity else x
         self.sliding, self._switch_time = True, t
         self._size_at_switch = self._filtered_size(t, state)
 
@@ -91,11 +89,12 @@ class SlidingLaw(Law):
         # The gain that puts a sampled pole at exp(-bandwidth hold), however long the hold.
         rate = -math.expm1(-gains.bandwidth * hold) / hold
         zone = gains.linear_zone if self.sliding else math.inf
-        error = self._model.short_way(motion.position - target.position)
+        errors = motion - target
+        error = self._model.short_way(errors[0])
         if self._model.order == 1:
             feedback = rate * _terminal(error, zone, 0.0)
         else:
-            rate_error = _terminal(motion.velocity - target.velocity, rate * zone, 2 / 3)
+            rate_error = _terminal(errors[1], rate * zone, 2 / 3)
             damping = rate * (2.0 - 0.5 * rate * hold)
             feedback = rate * rate * _terminal(error, zone, 1 / 2) + damping * rate_error
         if not self.sliding:
@@ -110,7 +109,7 @@ def _terminal(error: Array, zone: float, power: float) -> Array:
     A power below 1 makes the gain rise as the error falls, which ends the approach in finite
     time. The zone caps that gain at what delay and noise allow.
     """
-    if max(map(abs, error.tolist())) <= zone:
+    if math.hypot(*error.tolist()) <= zone:
         return error
     excess = np.maximum(np.abs(error) / zone, 1.0)
     return error * (_LINEAR_SHARE + (1 - _LINEAR_SHARE) * excess ** (power - 1))

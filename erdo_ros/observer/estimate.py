@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
-from erdo_ros.arrays import Array, ComplexArray
+from erdo_ros.arrays import Array, ComplexArray, row_sums
 from erdo_ros.errors import SampleError
 
 _MATRIX, _TONES, _ANGLE = 1, 2, 3
@@ -185,8 +185,10 @@ class ToneEstimate(Estimate):
             phases = self._rates * (1j * (travel + sweep))[:, None]
             widths = self._rates * sweep[:, None]
         values = (self._phasors * np.exp(phases)).real
-        widths += 1e-30
-        return self._bias + np.add.reduce(values * np.sin(widths) / widths, axis=1)
+        if half:
+            widths += 1e-30
+            values = values * np.sin(widths) / widths
+        return self._bias + row_sums(values)
 
     def _listed(self, values: Array) -> list[list[float]]:
         return [

@@ -6,14 +6,16 @@ from collections.abc import Generator, Mapping
 
 import numpy as np
 
-from erdo_ros.observer.grid import Grid
+from erdo_ros.arrays import Array
+from erdo_ros.observer.grid import Grid, taper
 from erdo_ros.observer.tone_fit import ToneModel
 from erdo_ros.observer.tone_track import FEWEST_ENTRIES, ToneTrack
 
 _TRIAL_SHARE = 0.25  # of a stretch: how far ahead a model must predict
 _SURPRISE = 4.0  # times the largest of the recent prediction errors
-_ERROR_MEMORY = 0.6  # what is left of an error at the next fit
-_FEWEST_TRIALS = 4
+_SLIGHT = 0.02  # of the largest tone; such an error is no surprise
+_REMEMBERED_TRIALS, _FEWEST_TRIALS = 8, 5
+_LONGEST_REST = 3  # fits in a row that are left out while the model predicts down to the noise
 
 
 class Follower:
@@ -21,21 +23,24 @@ class Follower:
 
     Attributes:
         entries: those of the newest fit.
+        resting: whether the last entries were only tried, and not fitted.
     """
 
     def __init__(self, grid: Grid, mixture: Mapping[int, float], track: ToneTrack) -> None:
         self.grid, self.track, self.entries = grid, track, range(0)
-        self._valid_from, self._usual_error = 0, 0.0
+        self._valid_from = 0
+        self.resting, self._rests = False, 0
         self.remix(mixture)
 
     def remix(self, mixture: Mapping[int, float]) -> None:
         """The tones stay, but the earlier models predict another signal."""
-        self._mixture, self._trials = mixture, 0
+        self._mixture, self._rests = mixture, _LONGEST_REST
+        self.excuse()
         self._earlier: deque[tuple[int, ToneModel]] = deque()
 
     def excuse(self) -> None:
         """The next few trials purge nothing."""
-        self._trials = 0
+        self._errors: deque[float] = deque(maxlen=_REMEMBERED_TRIALS)
 
     def purge(self, time: float) -> None:
         """Forget all that came before this time."""
@@ -46,10 +51,16 @@ class Follower:
     def follow(self, complete: range, fresh: int) -> Generator[None, None, bool]:
         """Take the `fresh` newest entries into account. True if they show a sudden change."""
         entries = range(max(complete.start, self._valid_from), complete.stop)
+        self.resting = False
         if len(entries) < FEWEST_ENTRIES:
             return False
         if self._judge(entries, fresh):
             return True
+        is_full = len(entries) >= self.grid.size
+        self.resting = is_full and self.track.is_settled and self._rests < _LONGEST_REST
+        self._rests = self._rests + 1 if self.resting else 0
+        if self.resting:
+            return False
         self.entries = entries
         yield from self.track.refit(self.grid.stretch(self._mixture, entries))
         self._drop_models_without(self.track.model)
@@ -75,9 +86,17 @@ class Follower:
         stretch = self.grid.stretch(self._mixture, unseen)
         novelty = min(fresh / max(len(unseen), 0.5 * _TRIAL_SHARE * len(entries)), 1.0)
         errors = self.track.judge(model, stretch, novelty)[-fresh:]
-        # The median ignores an outlier, which is no reason to forget anything.
-        error = float(np.partition(np.abs(errors), len(errors) // 2)[len(errors) // 2])
-        allowed = max(_SURPRISE * self._usual_error, 0.01 * np.abs(model.phasors).max())
-        self._usual_error = max(error, _ERROR_MEMORY * self._usual_error)
-        self._trials += 1
-        return self._trials > _FEWEST_TRIALS and error > allowed
+        self._errors.append(_error_near_tones(model, stretch.places[-fresh:], errors))
+        if len(self._errors) < _FEWEST_TRIALS:
+            return False
+        # One knock spoils one trial, and a change spoils two in a row.
+        # The newest are left out of the usual error, since a changed rate shows only gradually.
+        *usual, _, before, newest = self._errors
+        least = _SLIGHT * np.abs(model.phasors).max()
+        return min(before, newest) > max(_SURPRISE * max(usual), least)
+
+
+def _error_near_tones(model: ToneModel, places: Array, errors: Array) -> float:
+    """The largest amplitude that the errors have near a tone. Noise elsewhere would hide it."""
+    weights = taper(len(errors))
+    return 2 * float(np.abs(model.carriers(places) @ (weights * errors)).max() / weights.sum())

@@ -107,7 +107,7 @@ class Grid:
         filled = durations > _EMPTY
         sums = sum(factor * self._sums[row, columns] for row, factor in mixture.items() if factor)
         values = sums * filled / (durations + 1e-300)
-        weights = _taper(len(entries)) * filled
+        weights = taper(len(entries)) * filled
         return Stretch(entries.start * self.spacing, self.spacing, values, weights)
 
     def gain(self, rate: float, window_variance: float) -> float:
@@ -116,5 +116,5 @@ class Grid:
 
 
 @functools.lru_cache(maxsize=64)
-def _taper(count: int) -> Array:
+def taper(count: int) -> Array:
     return np.hanning(count + 2)[1:-1]

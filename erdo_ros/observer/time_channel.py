@@ -7,6 +7,7 @@ The ratio serves the fit only: the filter and the controller keep to the user's 
 """
 
 import math
+from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -14,12 +15,16 @@ import numpy as np
 
 from erdo_ros.observer.follower import Follower
 from erdo_ros.observer.grid import Grid
+from erdo_ros.observer.tone_fit import Regression, Spectrum
 from erdo_ros.observer.tone_track import ToneTrack
 
 _CONVINCING = 0.9  # the share of a fit's residual that the command must explain
-# A disturbance that the loop absorbs looks like an infinite inertia, so the ratio has bounds.
-_LIGHTEST, _HEAVIEST = 0.5, 2.6
+_LIGHTEST, _HEAVIEST = 0.5, 2.3
+# A disturbance that the tones lack and the loop absorbs also gets a factor, of -0.5 or less.
+_AMBIGUOUS = -0.3
+_SUDDEN = 8.0  # times the residual's power before the change
 _NEGLIGIBLE = 0.003
+_ECHOING = 0.01
 
 
 @dataclass
@@ -49,6 +54,7 @@ class TimeChannel:
     ) -> None:
         self._spans, self._main, self._rows = spans, main, rows
         self.inertia_ratio = 1.0
+        self._before_changes: deque[tuple[int, Spectrum]] = deque(maxlen=4)
 
         def followers(row: int) -> list[Follower]:
             tracks = (ToneTrack(most_tones, 0.8 * span.slowest, may_drift=True) for span in spans)
@@ -61,23 +67,38 @@ class TimeChannel:
     def witness(self) -> ToneTrack:
         return self.disturbance[self._main].track
 
+    @property
+    def is_resting(self) -> bool:
+        """Whether no span has anything new to say."""
+        running = [self.disturbance, self.response][: 1 + self.has_echoes]
+        pairs = (pair for each in running for pair in zip(self._spans, each, strict=True))
+        return all(follower.resting or not span.fresh for span, follower in pairs)
+
+    @property
+    def has_echoes(self) -> bool:
+        return abs(self.inertia_ratio - 1.0) > _ECHOING
+
     def follow(self) -> Iterator[None]:
         """Refit the spans that are due."""
         yield from self._follow(self.disturbance)
         if self._spans[self._main].fresh and (yield from self._weigh_inertia()):
             yield from self._follow(self.disturbance)
-        if self.inertia_ratio != 1.0:
+        if self.has_echoes:
             yield from self._follow(self.response)
 
     def expect_echo(self) -> None:
         """We have changed the command, so a surprise may be of our own making."""
         for follower in self.disturbance:
             follower.excuse()
+        if self.witness.spectrum is not None:
+            self._before_changes.append(
+                (self._spans[self._main].fitted.stop, self.witness.spectrum)
+            )
 
     def echo(self, rate: float) -> float:
         """The most that the response adds to the measured disturbance at this rate."""
         largest = 0.0
-        for follower in self.response if self.inertia_ratio != 1.0 else ():
+        for follower in self.response if self.has_echoes else ():
             model, length = follower.track.model, follower.track.length
             near = np.abs(model.rates - rate) * length < math.tau
             largest = max(largest, float(np.abs(model.phasors[near]).sum()))
@@ -87,20 +108,31 @@ class TimeChannel:
         for index, span in enumerate(self._spans):
             if span.fresh and (yield from followers[index].follow(span.fitted, span.fresh)):
                 for outdated in followers[index:]:
-                    outdated.purge(span.fitted.stop * span.grid.spacing)
+                    outdated.purge((span.fitted.stop - span.fresh) * span.grid.spacing)
 
     def _weigh_inertia(self) -> Generator[None, None, bool]:
         """Take a new ratio if the command explains what the tones left. True if so."""
         follower, (measured, response) = self.disturbance[self._main], self._rows
-        if not follower.entries or not len(follower.track.model.rates):
+        if follower.resting or not follower.entries or not len(follower.track.model.rates):
             return False
         yield
         command = follower.grid.stretch({response: 1.0, measured: -1.0}, follower.entries)
-        factor, share = follower.track.regress(command.values)
-        ratio = self.inertia_ratio / max(1.0 + factor, 1e-9)
-        if share < _CONVINCING or abs(factor) < _NEGLIGIBLE or not _LIGHTEST < ratio < _HEAVIEST:
+        found = follower.track.regress(command.values)
+        if found is None or found.share < _CONVINCING or abs(found.factor) < _NEGLIGIBLE:
+            return False
+        ratio = self.inertia_ratio / max(1.0 + found.factor, 1e-9)
+        if not _LIGHTEST < ratio < _HEAVIEST:
+            return False
+        if found.factor < _AMBIGUOUS and not self._began_with_our_change(found):
             return False
         self.inertia_ratio = ratio
         for follower in self.disturbance:
             follower.remix({measured: 1.0, response: ratio - 1.0})
         return True
+
+    def _began_with_our_change(self, found: Regression) -> bool:
+        entries = self.disturbance[self._main].entries
+        return any(
+            entry in entries and found.power > _SUDDEN * before.power_at(found.rates).sum()
+            for entry, before in self._before_changes
+        )

@@ -87,6 +87,9 @@ class TimeLearner(Learner):
             return
         for channel, bank in zip(self._channels, self._banks, strict=True):
             yield from channel.follow()
+            if channel.is_resting:
+                yield
+                continue
             now = self._newest.time - self._origin
             seeds = bank.seeds
             bank.install(self._offered(channel, now), self._elapsed + now, channel.witness)
@@ -110,7 +113,7 @@ class TimeLearner(Learner):
     def _offered(self, channel: TimeChannel, now: float) -> list[Tone]:
         """The trusted tones of the disturbance, then those that only the wrong inertia causes."""
         tones = self._ranked(channel.disturbance, now)
-        if channel.inertia_ratio == 1.0:
+        if not channel.has_echoes:
             return tones
         echoes = [
             echo._replace(phasor=(1.0 - channel.inertia_ratio) * echo.phasor, slack=math.inf)

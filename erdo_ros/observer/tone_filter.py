@@ -10,11 +10,12 @@ import math
 
 import numpy as np
 
-from erdo_ros.arrays import Array, ComplexArray, clip
+from erdo_ros.arrays import Array, ComplexArray, clip, row_sums
 
 _OUTLIER = 5.0  # times the innovation's usual size
 _USUAL_MEMORY = 0.05  # s
 _JITTER = 1.4  # within this factor of the step, the gains are scaled and not computed again
+_SAME_STEP = 1e-3
 _FASTEST_TURN = 2.5  # rad a step; nearer to the Nyquist rate a tone's phase cannot be trusted
 
 
@@ -52,6 +53,7 @@ class ToneFilter:
         self.rates: Array = np.zeros((len(self.bias), 0))
         self.phasors = self.rates.astype(complex)
         self._chirps, self._widths = self.rates.copy(), self.rates.copy()
+        self._drifts = False
         self.expire_gains()
 
     def expire_gains(self) -> None:
@@ -61,7 +63,8 @@ class ToneFilter:
         """Move the tones on by a time, or by each joint's travel as a column."""
         if self.rates.size:
             self.phasors = self.phasors * np.exp(self.rates * (1j * advance))
-            self.rates = self.rates + self._chirps * advance
+            if self._drifts:
+                self.rates = self.rates + self._chirps * advance
 
     def correct(self, mean: Array, duration: float, step: float) -> None:
         """Take the disturbance's measured mean over a window of `duration`, centred on now."""
@@ -69,11 +72,12 @@ class ToneFilter:
             self._compute_gains(step)
         innovation = mean - self.bias
         if self.rates.size:
-            innovation -= np.add.reduce(self.phasors.real * self._window, axis=1)
+            innovation -= row_sums(self.phasors.real * self._window)
         if self.from_positions:
             self._momentum_error += duration * innovation
             innovation = self._position_error = self._position_error + step * self._momentum_error
-        innovation = innovation * (step / self._step)
+        if abs(step - self._step) > _SAME_STEP * step:
+            innovation = innovation * (step / self._step)
         if self.from_positions:
             self._position_error -= self._position_gain * innovation
             self._momentum_error -= self._momentum_gain * innovation
@@ -82,8 +86,9 @@ class ToneFilter:
             # An outlier reaches the bias, as in the classical observer, but rings no tone.
             innovation = clip(innovation, self._largest)
             share = min(step / _USUAL_MEMORY, 0.5)
-            self._largest += share * (_OUTLIER * np.abs(innovation) - self._largest) + 1e-15
-            self.phasors = self.phasors + self._tone_gains * innovation[:, None]
+            self._largest *= 1.0 - share
+            self._largest += share * _OUTLIER * np.abs(innovation) + 1e-15
+            self.phasors = self.phasors + self._tone_gains * innovation.astype(complex)[:, None]
 
     def _compute_gains(self, step: float) -> None:
         """Match residues, so that the sampled filter's poles are exactly the designed ones."""
@@ -132,6 +137,7 @@ class ToneFilter:
         self.rates = self.rates.copy()
         self.rates[channel, place], self._chirps[channel, place] = rate, chirp
         self._widths[channel, place] = width
+        self._drifts = bool(self._chirps.any())
         self.expire_gains()
 
     def remove(self, channel: int, place: int) -> None:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from erdo_ros.arrays import Array, ComplexArray, Mask
 from erdo_ros.observer.grid import BAND, Stretch
@@ -19,6 +21,7 @@ _PADDING = 4
 _FLOOR_BINS = 24
 _RIDGE = 1e-11
 _STANDS_OUT = 15.0  # times the power of the noise
+_BROAD = 3.0  # cycles a stretch
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,15 @@ class ToneModel:
             rates=np.append(self.rates, rate),
             chirps=np.append(self.chirps, 0.0),
         )
+
+
+class Regression(NamedTuple):
+    """A further term's factor, and its share of the `power` that the residual has at `rates`."""
+
+    factor: float
+    share: float
+    rates: Array
+    power: float
 
 
 class Fit:
@@ -134,22 +146,24 @@ class Fit:
         sizes = np.sqrt(np.diag(gram)) + 1e-150
         return float(np.clip(np.linalg.eigvalsh(gram / np.outer(sizes, sizes))[0], 0.0, 1.0))
 
-    def regress(self, signal: Array) -> tuple[float, float]:
-        """The factor that `signal` would get as a further term, and the residual's share in it.
-
-        Only the frequencies count at which what is new in the signal stands out of its noise.
-        """
+    def regress(self, signal: Array) -> Regression | None:
+        """Try `signal` as a further term, where what is new in it stands out of its noise."""
         both = np.array([signal, self._residual])
         both -= (
             _solve(self._gram, self._columns @ (both * self.stretch.weights).T).T @ self._columns
         )
         new = Spectrum(self.stretch, both[0])
         strong = new.power > np.maximum(_STANDS_OUT * new.floor, 0.02 * new.power.max())
-        if not strong.any():
-            return 0.0, 0.0
-        pair = np.array([new.phasors[strong], Spectrum(self.stretch, both[1]).phasors[strong]])
+        rates = new.rates[strong]
+        # Within a narrow band, any two signals have a factor between them.
+        if len(rates) * new.rates[1] * self.stretch.length < _BROAD * math.tau:
+            return None
+        left = Spectrum(self.stretch, both[1])
+        pair = np.array([new.phasors[strong], left.phasors[strong]])
         (own, shared), (_, total) = (pair @ pair.conj().T).real.tolist()
-        return shared / own, shared**2 / (own * total + 1e-300)
+        if total < _STANDS_OUT * left.floor[strong].sum():
+            return None
+        return Regression(shared / own, shared**2 / (own * total + 1e-300), rates, total)
 
     def spectrum(self) -> Spectrum:
         """Of what is left after the last step."""
@@ -184,6 +198,9 @@ class Spectrum:
     def floor_at(self, rates: Array) -> Array:
         return np.interp(rates, self.rates, self.floor)
 
+    def power_at(self, rates: Array) -> Array:
+        return np.interp(rates, self.rates, self.power)
+
     def phasor_at(self, index: int) -> complex:
         """The phasor of one bin, at the stretch's centre."""
         lead = self._stretch.centre - self._stretch.start
@@ -192,5 +209,8 @@ class Spectrum:
 
 def _solve(gram: Array, right: Array) -> Array:
     """A little ridge keeps tones that coincide, or have no amplitude, from making it singular."""
-    damped = gram + np.diag(_RIDGE * np.diag(gram) + 1e-200)
-    return np.linalg.solve(damped, right).astype(float)
+    damped = gram.copy()
+    damped.flat[:: len(gram) + 1] = (1.0 + _RIDGE) * gram.diagonal() + 1e-200
+    # Called directly, LAPACK takes a third of the time that numpy's checks around it do.
+    *_, solution, failed = lapack.dgesv(damped, right)
+    return np.zeros_like(right) if failed else solution

@@ -8,7 +8,7 @@ import numpy as np
 
 from erdo_ros.arrays import Array, Mask
 from erdo_ros.observer.grid import BAND, Stretch
-from erdo_ros.observer.tone_fit import FEWEST_CYCLES, Fit, Spectrum, ToneModel
+from erdo_ros.observer.tone_fit import FEWEST_CYCLES, Fit, Regression, Spectrum, ToneModel
 from erdo_ros.observer.tone_trial import Standing, try_model
 
 FEWEST_ENTRIES = 32
@@ -31,6 +31,7 @@ class ToneTrack:
 
     Attributes:
         length: of the stretch that `model` was fitted to.
+        spectrum: of what it left there.
     """
 
     def __init__(self, most_tones: int, slowest_rate: float, may_drift: bool) -> None:
@@ -43,7 +44,7 @@ class ToneTrack:
         self._standings: dict[int, Standing] = {}
         self.length = 0.0
         self._fit: Fit | None = None
-        self._spectrum: Spectrum | None = None
+        self.spectrum: Spectrum | None = None
 
     def standings(self, model: ToneModel | None = None) -> list[Standing]:
         """Of each tone of the newest model, or of an earlier one."""
@@ -56,16 +57,21 @@ class ToneTrack:
             None if self._fit is None else self._fit.min_eigenvalue(self._trusted(self._fit.model))
         )
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether another fit would only say the same."""
+        return all(standing.is_settled for standing in self._standings.values())
+
     def judge(self, earlier: ToneModel, unseen: Stretch, novelty: float) -> Array:
         return try_model(earlier, self.standings(earlier), unseen, novelty)
 
-    def regress(self, signal: Array) -> tuple[float, float]:
+    def regress(self, signal: Array) -> Regression | None:
         """See `Fit.regress`. `signal` spans the stretch of the newest fit."""
-        return (0.0, 0.0) if self._fit is None else self._fit.regress(signal)
+        return None if self._fit is None else self._fit.regress(signal)
 
     def rules_out(self, rate: float, amplitude: float) -> bool:
         """Whether the stretch would show such a tone beside the trusted ones, and does not."""
-        spectrum = self._spectrum
+        spectrum = self.spectrum
         if spectrum is None or not self._bin < rate < spectrum.rates[-1]:
             return False
         unproven = ~self._trusted(self.model)
@@ -125,8 +131,8 @@ class ToneTrack:
                 break
         yield
         self._fit = fit = fit or Fit(self.model, stretch)
-        self._spectrum = fit.spectrum()
-        return fit, self._spectrum
+        self.spectrum = fit.spectrum()
+        return fit, self.spectrum
 
     def _keep(self, kept: Mask) -> bool:
         """Drop the other tones. True if there were any."""

@@ -12,6 +12,7 @@ from erdo_ros.observer.tone_fit import ToneModel
 _USEFUL = math.log(4.0)  # the factor by which a tone must cut the prediction error's power near it
 _USEFUL_CHIRP = math.log(4.5)
 _TRUSTED, _MOST_CREDIT = 4.0, 7.0
+_SETTLED_NOISES, _SETTLED_MISS = 100.0, 1e-6  # noise alone makes a prediction miss by as much
 
 
 @dataclass
@@ -38,6 +39,11 @@ class Standing:
     def foresees_drift(self) -> bool:
         """A tone that merely wanders chirps in every fit, yet its chirp predicts nothing."""
         return self.drift_credit > 2.0
+
+    @property
+    def is_settled(self) -> bool:
+        is_exact = self.miss < _SETTLED_NOISES * self.noise + _SETTLED_MISS
+        return self.credit > _TRUSTED and is_exact and not self.foresees_drift
 
     def record(self, usefulness: float, miss: float, cycles: float, *, novelty: float) -> None:
         """Count one trial over so many cycles. `usefulness` and `miss` are logarithms."""

@@ -24,12 +24,13 @@ class Follower:
     Attributes:
         entries: those of the newest fit.
         resting: whether the last entries were only tried, and not fitted.
+        error: the amplitude by which the newest entries were mispredicted.
     """
 
     def __init__(self, grid: Grid, mixture: Mapping[int, float], track: ToneTrack) -> None:
         self.grid, self.track, self.entries = grid, track, range(0)
         self._valid_from = 0
-        self.resting, self._rests = False, 0
+        self.resting, self._rests, self.error = False, 0, 0.0
         self.remix(mixture)
 
     def remix(self, mixture: Mapping[int, float]) -> None:
@@ -77,6 +78,7 @@ class Follower:
     def _judge(self, entries: range, fresh: int) -> bool:
         """Try an earlier model on the entries since. True if the disturbance has changed."""
         earlier, latest = self._earlier, entries.stop - _TRIAL_SHARE * len(entries)
+        self.error = 0.0
         while len(earlier) > 1 and earlier[1][0] <= latest + 0.5 * fresh:
             earlier.popleft()
         if not earlier or not len(earlier[0][1].rates):
@@ -86,7 +88,8 @@ class Follower:
         stretch = self.grid.stretch(self._mixture, unseen)
         novelty = min(fresh / max(len(unseen), 0.5 * _TRIAL_SHARE * len(entries)), 1.0)
         errors = self.track.judge(model, stretch, novelty)[-fresh:]
-        self._errors.append(_error_near_tones(model, stretch.places[-fresh:], errors))
+        self.error = _error_near_tones(model, stretch.places[-fresh:], errors)
+        self._errors.append(self.error)
         if len(self._errors) < _FEWEST_TRIALS:
             return False
         # One knock spoils one trial, and a change spoils two in a row.

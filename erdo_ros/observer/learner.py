@@ -94,7 +94,7 @@ class Learner(ABC):
                 gain = max(grid.gain(rate, self._window_variance * step**2), 0.05)
                 noise = _NOISE_AT_THE_END * standing.noise
                 errors = (standing.miss + noise + _LEAST_DOUBT, max(standing.miss - 3 * noise, 0.0))
-                yield Tone(rate, chirp, phasor / gain, resolution, *errors, lifetime)
+                yield Tone(rate, chirp, phasor / gain, resolution, *errors, lifetime, track)
 
     @abstractmethod
     def _pass(self) -> Iterator[None]:

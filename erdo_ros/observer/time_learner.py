@@ -18,6 +18,7 @@ from erdo_ros.observer.tone_track import FEWEST_ENTRIES, ToneTrack
 _SPAN_RATIO = 4
 _ENTRIES, _SLOW_ENTRIES = 512, 128
 _FITS_A_SPAN = 16
+_STALENESS = 3.0  # an error that has only begun is this much larger by now
 _PRECISE_CYCLES = 2.0  # with fewer in its span, a tone is better known from the next longer one
 _VISIBLE_CYCLES = 8.0  # with more, the next longer span has no say
 
@@ -91,9 +92,9 @@ class TimeLearner(Learner):
                 yield
                 continue
             now = self._newest.time - self._origin
-            seeds = bank.seeds
+            arrivals = bank.arrivals
             bank.install(self._offered(channel, now), self._elapsed + now, channel.witness)
-            if bank.seeds > seeds:
+            if bank.arrivals > arrivals:
                 channel.expect_echo()
             yield
         self.has_fitted = True
@@ -120,7 +121,7 @@ class TimeLearner(Learner):
             for echo in self._ranked(channel.response, now)
             if all(abs(echo.rate - tone.rate) > echo.resolution for tone in tones)
         ]
-        return [tone._replace(slack=channel.echo(tone.rate)) for tone in tones] + echoes
+        return [tone._replace(slack=tone.slack + channel.echo(tone.rate)) for tone in tones] + echoes
 
     def _ranked(self, followers: list[Follower], now: float) -> list[Tone]:
         """The trusted tones, those from the shortest span that knows them precisely first."""
@@ -130,6 +131,7 @@ class TimeLearner(Learner):
             for tone in self._trusted(follower.track, span.grid, now, self._period):
                 if tone.rate > span.fastest:
                     continue
+                tone = tone._replace(slack=_STALENESS * follower.error)
                 if tone.rate * follower.track.length >= math.tau * _PRECISE_CYCLES:
                     precise.append(tone)
                 else:

@@ -24,6 +24,7 @@ class Tone(NamedTuple):
         doubt: the power of its phasor's likely error, as a share of its own.
         wander: the part of that doubt which noise does not explain.
         lifetime: the least time that it stays in the filter after losing trust.
+        source: the track that found it.
         slack: how far the phasor that the filter sees may rightly be from this one.
     """
 
@@ -34,6 +35,7 @@ class Tone(NamedTuple):
     doubt: float
     wander: float
     lifetime: float
+    source: ToneTrack
     slack: float = 0.0
 
 
@@ -52,7 +54,7 @@ class ToneBank:
     step in the load would cost seconds of rejection.
 
     Attributes:
-        seeds: how often a phasor was set, which changes the command at a stroke.
+        arrivals: how many tones have come. Each changes the command at a stroke.
     """
 
     def __init__(self, tone_filter: ToneFilter, channel: int, most_tones: int) -> None:
@@ -60,7 +62,7 @@ class ToneBank:
         # With positions only, wide resonators cost too much of the margin for model error.
         self._widest = 1.0 if tone_filter.from_positions else _WIDEST
         self._residents: dict[int, _Resident] = {}
-        self.seeds = 0
+        self.arrivals = 0
 
     def presume(self, rate: float, deadline: float) -> None:
         """Run a tone that no fit has found, such as a saved one. Its amplitude starts at zero."""
@@ -94,7 +96,7 @@ class ToneBank:
             place = self._filter.add(self._channel, tone.rate)
             self._residents[place] = _Resident(0.0, progress)
             self._filter.seed(self._channel, place, tone.phasor)
-            self.seeds += 1
+            self.arrivals += 1
             self._refresh(place, tone, progress)
 
     def clear(self) -> None:
@@ -115,7 +117,6 @@ class ToneBank:
         disagreement = max(abs(tone.phasor - self._phasor(place)) - tone.slack, 0.0) ** 2
         if disagreement > (_RESEED * tone.doubt + _SLIGHT**2) * abs(tone.phasor) ** 2:
             self._filter.seed(self._channel, place, tone.phasor)
-            self.seeds += 1
 
     def _linger(self, place: int, progress: float, evicted: bool) -> None:
         resident = self._residents[place]
@@ -135,6 +136,6 @@ class ToneBank:
 
 def _coincide(tone: Tone, other: Tone) -> bool:
     """Two tones of one fit are distinct however near; those of two spans are not."""
-    if math.isclose(tone.resolution, other.resolution):
+    if tone.source is other.source:
         return False
     return abs(tone.rate - other.rate) < max(tone.resolution, other.resolution)

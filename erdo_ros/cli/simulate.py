@@ -24,13 +24,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from erdo_ros.loop import Loop
     from erdo_ros.simulation import Simulation, plot_run, summarize
     from erdo_ros.simulation.plot import check_plot_path
 
     config = config_from(arguments.source, arguments)
     if arguments.out:
         check_plot_path(arguments.out, arguments.force)
-    simulation = Simulation(config, arguments.duration)
+    loop = Loop(config)
+    simulation = Simulation(config, arguments.duration, loop)
     if not config.simulated:
         print(f"{arguments.source} has no plant section: simulating its model, undisturbed.")
     with ExitStack() as stack:
@@ -40,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
             from erdo_ros.simulation.recorder import Recorder
 
             bag = stack.enter_context(BagWriter(arguments.record, arguments.force))
-            recorder = Recorder(config, bag)
+            recorder = Recorder(loop.controller, bag)
         result = simulation.run(recorder, progress=True)
     print(summarize(result))
     if arguments.out:

@@ -9,9 +9,8 @@ import numpy as np
 from rosbags.typesys import Stores, get_typestore
 
 from erdo_ros.arrays import Array
-from erdo_ros.config import Config
+from erdo_ros.control import Controller
 from erdo_ros.logs.bag_writer import BagWriter
-from erdo_ros.models import build_model
 
 if TYPE_CHECKING:
     from erdo_ros.observer import Estimate
@@ -20,14 +19,17 @@ _JOINT_STATE = "sensor_msgs/msg/JointState"
 _ARRAY = "std_msgs/msg/Float64MultiArray"
 _APPLIED = "/erdo/controller/applied"
 _DISTURBANCE = "/erdo/observer/disturbance"
+_STATUS = "/erdo/controller/state"
+_SIGNALS = ("reference", "error", "sliding_variable", "gain")
 _NOTHING = np.zeros(0)
 
 
 class Recorder:
-    """Pass one as `simulate`'s `on_sample`. It writes the state, the command and the estimate."""
+    """Pass one to `Simulation.run`. It writes each sample, and how `controller` answered it."""
 
-    def __init__(self, config: Config, bag: BagWriter) -> None:
-        self._bag, self._model = bag, build_model(config)
+    def __init__(self, controller: Controller, bag: BagWriter) -> None:
+        self._bag, self._controller, self._model = bag, controller, controller.model
+        config = controller.config
         self._store = get_typestore(Stores.ROS2_JAZZY)
         self._state, self._command = (
             topic if topic.startswith("/") else f"/erdo/{topic}"
@@ -39,8 +41,9 @@ class Recorder:
             field: [fields.index((name, field)) for name in self._names if (name, field) in fields]
             for field in ("position", "velocity")
         }
+        self._signal_names = [f"{name}/{signal}" for signal in _SIGNALS for name in self._names]
         self._layout = self._store.types["std_msgs/msg/MultiArrayLayout"]([], 0)
-        for topic in (self._state, _APPLIED, _DISTURBANCE):
+        for topic in (self._state, _APPLIED, _DISTURBANCE, _STATUS):
             bag.add_topic(topic, _JOINT_STATE)
         bag.add_topic(self._command, _ARRAY)
 
@@ -52,6 +55,9 @@ class Recorder:
             self._write_joints(_DISTURBANCE, stamp, channels, _NOTHING, _NOTHING, effort)
         self._write_joints(_APPLIED, stamp, self._model.joints, _NOTHING, _NOTHING, u)
         self._write(self._command, stamp, _ARRAY, self._layout, u)
+        status = self._controller.status
+        signals = np.concatenate(np.broadcast_arrays(*(getattr(status, s) for s in _SIGNALS)))
+        self._write_joints(_STATUS, stamp, self._signal_names, signals, _NOTHING, _NOTHING)
 
     def _write_joints(self, topic: str, stamp: int, names: Sequence[str], *values: Array) -> None:
         time = self._store.types["builtin_interfaces/msg/Time"](*divmod(stamp, 10**9))

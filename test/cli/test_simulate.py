@@ -43,6 +43,9 @@ def test_bag_holds_the_run(tmp_path):
     np.testing.assert_array_equal([each.data for each in topics["/erdo/command"]], run.command)
     estimates = topics["/erdo/observer/disturbance"]
     np.testing.assert_array_equal([each.effort for each in estimates], run.estimate)
+    statuses = topics["/erdo/controller/state"]
+    assert statuses[0].name[1:3] == ["mass2/reference", "mass1/error"]
+    np.testing.assert_array_equal([each.position[2:4] for each in statuses], run.error)
 
 
 @pytest.mark.parametrize(

@@ -96,15 +96,32 @@ def relearning_time(scenario: str) -> float:
     return learned_at(simulate(load_config(scenario, overrides), 10.0)) - SETTLED
 
 
+def peak_error(run: Run) -> float:
+    return np.abs(run.error[run.between(SETTLED)]).max()
+
+
+def as_printed(scenario: str, gradient: Run) -> dict[str, float]:
+    """What each of the paper's laws gives with nothing mended."""
+    replay, control = (
+        simulate(load_config(scenario, {f"{part}.as_printed": True}), 10.0)
+        for part in ("observer", "controller")
+    )
+    return {
+        "Gradient law: error in S below 0.01 for good, s": learned_at(gradient),
+        "Replay law: error in S after 10 s": summarize(replay).exosystem_error,
+        "Control law: largest tracking error from 5 s on": peak_error(control),
+        "Control law: total variation of u / the ideal command's": variation_ratio(control),
+    }
+
+
 def measure(scenario: str, runs: dict[str, Run]) -> list[tuple[str, float, str, float]]:
     replay, gradient = runs["replay"], runs["gradient"]
-    peak = np.abs(replay.error[replay.between(SETTLED)]).max()
     return [
         ("Error in S below 0.01 for good, s", learned_at(replay), "≤", 1),
         ("The gradient law's time / that", learned_at(gradient) / learned_at(replay), "≥", 10),
         ("Any β, size and start: the slowest, s", slowest_of_any_start(scenario), "≤", 2),
         ("β changes to 4: learned again after, s", relearning_time(scenario), "≤", 3),
-        ("Largest tracking error from 5 s on", peak, "≤", 1e-5),
+        ("Largest tracking error from 5 s on", peak_error(replay), "≤", 1e-5),
         ("Total variation of u / the ideal command's", variation_ratio(replay), "≤", 1.2),
     ]
 
@@ -118,7 +135,7 @@ def main() -> int:
     if not arguments.force and any(path.exists() for path in paths.values()):
         parser.error(f"{arguments.out} holds these pictures already; overwrite them with --force")
     arguments.out.mkdir(parents=True, exist_ok=True)
-    columns = []
+    columns, printed = [], []
     for scenario, title in EXAMPLES.items():
         runs = {
             law: simulate(load_config(scenario, {"observer.learning": law}), DURATION)
@@ -126,6 +143,7 @@ def main() -> int:
         }
         draw(title, runs, paths[scenario])
         columns.append(measure(scenario, runs))
+        printed.append(as_printed(scenario, runs["gradient"]))
     rows, all_met = [], True
     for results in zip(*columns, strict=True):
         name, _, sign, target = results[0]
@@ -135,6 +153,8 @@ def main() -> int:
         rows.append([name, f"{sign} {target:g}", *figures, "met" if met else "**missed**"])
         all_met &= met
     print(table(["Figure", "Target", *EXAMPLES.values(), ""], rows))
+    rows = [[name, *(f"{column[name]:.3g}" for column in printed)] for name in printed[0]]
+    print("\n" + table(["As printed", *EXAMPLES.values()], rows))
     print(f"\nPictures: {', '.join(map(str, paths.values()))}")
     return int(not all_met)
 

@@ -67,11 +67,12 @@ def analyze(
         else:
             tones = lasting_tones(replay.checkpoints, channel, by_angle=exosystem == "angle")
             learned = bool(tones)
-        findings.append(Finding(name, tones, score, judge(score, exosystem, learned)))
+        verdict = judge(score, exosystem, learned, guessed=name in config.model.guessed)
+        findings.append(Finding(name, tones, score, verdict))
 
     compare_velocity = model.is_mechanism and not model.derives_velocity
     problems = find_problems(recording, period, compare_velocity)
-    problems += _limit_problems(replay, config, model)
+    problems += _guess_problems(config) + _limit_problems(replay, config, model)
     return Analysis(recording, config, exosystem, replay, comparison, findings, problems)
 
 
@@ -82,6 +83,16 @@ def _usual_period(recording: Recording) -> float:
     if not len(steps):
         raise LogError(f"{recording.path} needs at least two samples with rising stamps")
     return float(steps[steps <= 1.5 * np.quantile(steps, 0.9)].mean())
+
+
+def _guess_problems(config: Config) -> list[Problem]:
+    if not config.model.guessed:
+        return []
+    message = (
+        f"The inertia of {', '.join(config.model.guessed)} is a stand-in (model.guessed), "
+        "so the disturbance's size and the shares are rough."
+    )
+    return [Problem("model", message)]
 
 
 def _limit_problems(replay: Replay, config: Config, model: Model) -> list[Problem]:
@@ -98,5 +109,5 @@ def _limit_problems(replay: Replay, config: Config, model: Model) -> list[Proble
         for name, limit, share in zip(
             model.joints, limits, np.divide(beyond, len(replay.estimates)), strict=True
         )
-        if share >= 0.01
+        if share >= 0.01 and name not in config.model.guessed
     ]

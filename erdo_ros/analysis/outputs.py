@@ -13,6 +13,7 @@ from erdo_ros.analysis.findings import Analysis
 from erdo_ros.analysis.report.page import render_page
 from erdo_ros.analysis.summary import summarize
 from erdo_ros.errors import LogError
+from erdo_ros.logs.progress import progress_bar
 from erdo_ros.logs.series import Series
 
 ESTIMATE, SUMMARY, REPORT = FILES = ("estimate.csv", "summary.json", "report.html")
@@ -34,13 +35,15 @@ def check_folder(folder: Path, force: bool = False) -> None:
         )
 
 
-def write_outputs(analysis: Analysis, folder: Path, force: bool = False) -> dict[str, Any]:
+def write_outputs(
+    analysis: Analysis, folder: Path, force: bool = False, progress: bool = False
+) -> dict[str, Any]:
     """Write estimate.csv, summary.json and report.html, and return the summary."""
     summary = summarize(analysis)
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".erdo-", dir=folder) as name:
         draft = Path(name)
-        _write_estimates(analysis.replay.estimates, draft / ESTIMATE)
+        _write_estimates(analysis.replay.estimates, draft / ESTIMATE, progress)
         (draft / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
         page = render_page(analysis, summary)
         (draft / REPORT).write_text(page, encoding="utf-8", errors="replace")
@@ -55,11 +58,13 @@ def as_text_cell(name: str) -> str:
     return _FORMULA_START.sub(r"\1'", name)
 
 
-def _write_estimates(estimates: Series, path: Path) -> None:
+def _write_estimates(estimates: Series, path: Path, progress: bool) -> None:
     row = ",".join(["%r"] * (1 + len(estimates.names))) + "\n"
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+    bar = progress_bar("Writing", len(estimates), " samples", progress)
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file, bar:
         header = ["time", *map(as_text_cell, estimates.names)]
         csv.writer(file, lineterminator="\n").writerow(header)
         for time, values in estimates.chunks():
             numbers = np.column_stack([time, values]).ravel().tolist()
             file.write(row * len(time) % tuple(numbers))
+            bar.update(len(time))

@@ -36,7 +36,8 @@ def find_problems(recording: Recording, period: float, compare_velocity: bool) -
         if series is not None:
             used = [name for name, kind in recording.fields if kind == field]
             problems += _signal_problems(series, field, used, origin)
-    problems += _signal_problems(recording.input, "input", recording.input_names, origin)
+    if len(recording.input) > 1:  # --effort none gives a single row of zeros
+        problems += _signal_problems(recording.input, "input", recording.input_names, origin)
     if compare_velocity and recording.velocity is not None:
         problems += _velocity_problems(recording, period)
     return problems

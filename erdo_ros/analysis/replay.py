@@ -3,17 +3,17 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from tqdm import tqdm
 
 from erdo_ros.analysis.quality import GAP_PERIODS
 from erdo_ros.config import Config
+from erdo_ros.logs.progress import progress_bar
 from erdo_ros.logs.recording import Chunk, Recording
 from erdo_ros.logs.series import Series
 from erdo_ros.observer import Estimate, Observer
 from erdo_ros.observer.periodic import FixedExosystem
 
 _CHUNK_ROWS = 2000
-_MAX_CHECKPOINTS = 1000
+_MAX_CHECKPOINTS = 500
 
 
 @dataclass(frozen=True)
@@ -64,15 +64,7 @@ class Replay:
 
     def run(self, recording: Recording, progress: bool = False) -> None:
         stride = max(1, len(recording) // _MAX_CHECKPOINTS)
-        with tqdm(
-            desc="Replaying",
-            total=len(recording),
-            unit=" samples",
-            unit_scale=True,
-            delay=1.0,
-            leave=False,
-            disable=None if progress else True,
-        ) as bar:
+        with progress_bar("Replaying", len(recording), " samples", progress) as bar:
             for chunk in recording.chunks(_CHUNK_ROWS):
                 self._run_chunk(chunk, stride)
                 bar.update(len(chunk.time))

@@ -25,7 +25,21 @@ def improvement(score: Score) -> float | None:
     return max(score.classical_rms, floor) / max(score.learned_rms, floor) if floor else None
 
 
-def judge(score: Score | None, exosystem: str, learned_something: bool) -> Verdict:
+def judge(
+    score: Score | None, exosystem: str, learned_something: bool, guessed: bool = False
+) -> Verdict:
+    """`guessed` says that the channel's inertia is a stand-in, which makes its shares rough."""
+    verdict = _judge(score, exosystem, learned_something)
+    if guessed and learned_something and verdict.word in ("no_gain", "worse"):
+        return Verdict(
+            "unknown",
+            "Something periodic was found, but without the joint's inertia a replay cannot tell "
+            "what cancelling it would gain. Set model.inertia, and delete model.guessed.",
+        )
+    return verdict
+
+
+def _judge(score: Score | None, exosystem: str, learned_something: bool) -> Verdict:
     if score is None:
         return Verdict("unknown", "Too few usable samples to tell. Record 20 s or more.")
     ratio, share = improvement(score), score.share(score.learned_rms)

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from erdo_ros.cli.log_options import add_log_options, log_options_from
-from erdo_ros.cli.options import add_overrides, config_from
+from erdo_ros.cli.options import add_overrides, config_from, overrides_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,14 +34,17 @@ def run(arguments: argparse.Namespace) -> int:
     from erdo_ros.analysis.outputs import REPORT, check_folder, write_outputs
     from erdo_ros.analysis.report.wording import answer_as_text
     from erdo_ros.logs import read_recording
+    from erdo_ros.logs.request import printable
 
     config = config_from(arguments.config, arguments)
+    if {"model.inertia", "model.guessed"} & set(overrides_from(arguments)) == {"model.inertia"}:
+        config = config.updated({"model.guessed": ()})
     check_folder(arguments.out, arguments.force)
     recording = read_recording(arguments.log, config, log_options_from(arguments))
     analysis = analyze(recording, config, arguments.measured_input, progress=True)
-    summary = write_outputs(analysis, arguments.out, arguments.force)
+    summary = write_outputs(analysis, arguments.out, arguments.force, progress=True)
     for problem in analysis.problems:
-        print(f"erdo: {problem.message}", file=sys.stderr)
+        print(f"erdo: {printable(problem.message)}", file=sys.stderr)
     print(answer_as_text(summary))
     print(f"Open {arguments.out / REPORT}")
     return 0

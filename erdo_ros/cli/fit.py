@@ -43,7 +43,8 @@ def run(arguments: argparse.Namespace) -> int:
         file.write(text)
 
     analyze = ["erdo", "analyze", arguments.log, *log_flags(arguments), "--config", str(out)]
-    print(f"{summary(robot)}\n\nWrote {out}. To see what it would cancel:")
+    given_names = f", with your {', '.join(overrides)}" if overrides else ""
+    print(f"{summary(robot)}\n\nWrote {out}{given_names}. To see what it would cancel:")
     print(f"  {shlex.join(analyze)} --out report")
     return 0
 

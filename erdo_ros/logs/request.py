@@ -11,6 +11,7 @@ from tqdm import tqdm
 from erdo_ros.config.model import MAX_JOINTS
 from erdo_ros.errors import LogError
 from erdo_ros.logs.options import LogOptions
+from erdo_ros.logs.progress import progress_bar
 from erdo_ros.logs.recording import Field
 
 _LISTED = 60
@@ -76,17 +77,7 @@ class Request:
         return LogError(f"{self.path} {text}")
 
     def progress(self, action: str, total: int, unit: str) -> tqdm:
-        """A bar that shows on a terminal, once the work has taken a second."""
-        disable = None if self.options.progress else True
-        return tqdm(
-            desc=action,
-            total=total,
-            unit=unit,
-            unit_scale=True,
-            delay=1,
-            leave=False,
-            disable=disable,
-        )
+        return progress_bar(action, total, unit, self.options.progress)
 
 
 def printable(text: str) -> str:

@@ -79,6 +79,13 @@ def test_a_name_never_begins_a_formula(name, cell):
     assert as_text_cell(name) == cell
 
 
+def test_a_name_cannot_steer_the_terminal(held_joint, capsys):
+    held_joint(np.arange(0, 0.1, 0.004), 1.0, name="a\x1b[2Jb")
+    printed = "".join(capsys.readouterr())
+    assert "a [2Jb" in printed
+    assert "\x1b" not in printed
+
+
 def test_the_header_keeps_an_awkward_name_in_one_cell(held_joint):
     output = held_joint(TIME, 1.0, name='="Gelenk", ü')
     with (output.folder / "estimate.csv").open(encoding="utf-8", newline="") as file:

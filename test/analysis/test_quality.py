@@ -56,5 +56,9 @@ def test_each_fault_is_named_and_no_other(problems, signals, kind, words):
     assert words in found[kind]
 
 
+def test_an_input_said_to_be_absent_is_no_problem(problems):
+    assert problems("--effort=none") == {}
+
+
 def test_a_disturbance_beyond_the_limit_is_named(problems):
     assert "limit of 2" in problems("--set=command.limit=[2]")["limit"]

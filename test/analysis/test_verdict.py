@@ -33,8 +33,21 @@ def test_it_helps_only_by_beating_both_the_classical_observer_and_no_observer(
     assert words in verdict.sentence
 
 
+def test_the_headline_does_not_deny_what_it_cannot_tell():
+    channels = [{"name": "hip", "verdict": "no_gain"}, {"name": "knee", "verdict": "unknown"}]
+    assert "cannot tell" in headline({"channels": channels})
+
+
 def test_the_classical_observer_is_not_judged_against_itself():
     assert judge(score(0.5, 0.5), "constant", learned_something=False).word == "unknown"
+
+
+@pytest.mark.parametrize(
+    ("learned_rms", "learned_something", "word"),
+    [(0.1, True, "helps"), (0.75, True, "unknown"), (0.5, False, "no_gain")],
+)
+def test_a_guessed_inertia_cannot_rule_out_a_tone(learned_rms, learned_something, word):
+    assert judge(score(learned_rms, 0.5), "tones", learned_something, guessed=True).word == word
 
 
 def test_the_headline_names_the_channels_that_gain():

@@ -73,11 +73,11 @@ def fit_joint(motion: Motion, known_delay: float | None = None) -> JointFit:
         delays = [prior.mean, *(share * prior.longest for share in (0.1, 0.3, 0.7))]
     else:
         prior, delays = Prior(known_delay, 1e-7, known_delay + motion.step), [known_delay]
-    if np.sum(motion.weight) < 20 or np.ptp(motion.position) == 0 or motion.speed == 0:
-        return _undetermined(motion, _STILL)
     effort = motion.effort(0.0)
     if np.ptp(effort) <= 1e-6 * np.max(np.abs(effort)):
         return _undetermined(motion, _CONSTANT)
+    if np.sum(motion.weight) < 20 or np.ptp(motion.position) == 0 or motion.speed == 0:
+        return _undetermined(motion, _STILL)
     fit = _fit(motion, prior, delays)
     if isinstance(fit, JointFit):
         return fit
@@ -129,14 +129,16 @@ def _judge(regression: Regression, prior: Prior) -> JointFit | str:
     signals = (motion.acceleration, motion.velocity, np.sign(motion.smooth_velocity[1:]))
     # The share of the effort that one unit of each value would account for.
     shares = np.array([np.linalg.norm(motion.varying(signal)[band]) for signal in signals]) / effort
-    if values[DAMPING:DELAY] @ shares[DAMPING:] < -0.1:
-        return _FEEDBACK  # no joint has negative friction
+    variances = np.abs(np.diag(regression.covariance))
+    deviations = np.sqrt(variances)
+    # No joint has negative friction: neither in sum, nor beyond doubt in one kind of it.
+    at_most = (values[DAMPING:DELAY] + 3 * deviations[DAMPING:DELAY]) * shares[DAMPING:]
+    if min(values[DAMPING:DELAY] @ shares[DAMPING:], *at_most) < -0.1:
+        return _FEEDBACK
     loaded = any(term.kind == "load" for term in regression.terms)
     if loaded and values[DELAY] > prior.mean + 5 * prior.deviation:
         return _FEEDBACK  # a late PD controller looks like a mass on a spring
 
-    variances = np.abs(np.diag(regression.covariance))
-    deviations = np.sqrt(variances)
     # What is unexplained may go with the motion. Then it biases the main value by up to this much.
     main = int(np.argmax(values[:COULOMB] * shares[:COULOMB]))
     if values[main] <= 0:

@@ -4,9 +4,9 @@ import json
 import math
 import re
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from erdo_ros.models import build_model
 _QUANTITIES = ("inertia", "damping", "coulomb")
 _COMMAND_TYPES = dict(zip(TWISTS, ("twist", "twist_stamped"), strict=True))
 _SLOWEST_TRIP = 0.1  # rad
+_Told = TypeVar("_Told")
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ def parameter_file(robot: RobotFit, source: str, overrides: Mapping[str, Any] | 
     """The file's text. It has been validated, with `overrides` in place of the fitted values."""
     tuning = tune(robot)
     settings = dict(_settings(robot, tuning))
+    if "model.inertia" in (overrides or {}):
+        settings.pop("model.guessed", None)
     values = {name: setting.value for name, setting in settings.items()}
     config = Config.from_parameters({**values, **(overrides or {})})
     build_model(config)
@@ -59,14 +62,8 @@ def summary(robot: RobotFit) -> str:
     """What was found, what was not, and what to record for that."""
     tuning = tune(robot)
     lines = [f"State: {robot.origin.state}. Input: {robot.origin.input}.", *robot.notes]
-    for joint in robot.joints:
-        lines += ["", joint.name]
-        doubts = {getattr(joint.fit, quantity).doubt for quantity in _QUANTITIES}
-        together = len(doubts) == 1 and all(doubts)
-        for quantity in _QUANTITIES[:1] if together else _QUANTITIES:
-            label = "model" if together else quantity
-            lines.append(f"  {label:<12} {_describe(getattr(joint.fit, quantity))}")
-        lines.append(f"  {'disturbance':<12} {_disturbance(joint)}")
+    for names, found in _grouped(robot, _joint_lines):
+        lines += ["", names, *found]
     lines += [
         "",
         f"{'delay (s)':<14} {_describe(tuning.delay)}",
@@ -86,6 +83,23 @@ def summary(robot: RobotFit) -> str:
     )
 
 
+def _joint_lines(joint: FittedJoint) -> tuple[str, ...]:
+    values = {quantity: getattr(joint.fit, quantity) for quantity in _QUANTITIES}
+    if len({value.doubt for value in values.values()}) == 1 and joint.fit.inertia.doubt:
+        values = {"model": joint.fit.inertia}
+    found = {label: _describe(value) for label, value in values.items()}
+    found["disturbance"] = _disturbance(joint)
+    return tuple(f"  {label:<12} {text}" for label, text in found.items())
+
+
+def _grouped(robot: RobotFit, tell: Callable[[FittedJoint], _Told]) -> list[tuple[str, _Told]]:
+    """What there is to tell of the joints, once for all of which it is the same."""
+    names: dict[_Told, list[str]] = {}
+    for joint in robot.joints:
+        names.setdefault(tell(joint), []).append(joint.name)
+    return [(", ".join(alike), told) for told, alike in names.items()]
+
+
 def _settings(robot: RobotFit, tuning: Tuning) -> Iterator[tuple[str, _Setting]]:
     joints, origin = robot.joints, robot.origin
     yield (
@@ -95,9 +109,10 @@ def _settings(robot: RobotFit, tuning: Tuning) -> Iterator[tuple[str, _Setting]]
     order = ["In the order of the robot's command: check it."] * (len(joints) > 1)
     yield "model.joints", _Setting([joint.name for joint in joints], order)
     for quantity in _QUANTITIES:
-        values = [getattr(joint.fit, quantity) for joint in joints]
-        comments = [f"{j.name}: {_describe(v)}." for j, v in zip(joints, values, strict=True)]
-        yield f"model.{quantity}", _Setting([_rounded(value.value) for value in values], comments)
+        yield f"model.{quantity}", _fitted(robot, quantity)
+    if guessed := [joint.name for joint in joints if not joint.fit.inertia.determined]:
+        remedy = "Their inertia above is a stand-in. Delete this line once you have set it."
+        yield "model.guessed", _Setting(guessed, [remedy])
     noise = 3 * max(joint.noise for joint in joints)
     if not robot.derived and noise > PARAMETERS["model.coulomb_velocity"].default:
         yield (
@@ -156,7 +171,7 @@ def _settings(robot: RobotFit, tuning: Tuning) -> Iterator[tuple[str, _Setting]]
         ),
     )
 
-    found = [f"{joint.name}: {_disturbance(joint)}." for joint in joints]
+    found = [f"{names}: {text}." for names, text in _grouped(robot, _disturbance)]
     yield "observer.exosystem", _Setting(tuning.exosystem, found)
     yield "observer.bandwidth", _Setting(_rounded(OBSERVER_RATIO * tuning.bandwidth, 2))
     orders = [term.rate for joint in joints for term in main_terms(joint) if term.kind == "angle"]
@@ -183,6 +198,12 @@ def _settings(robot: RobotFit, tuning: Tuning) -> Iterator[tuple[str, _Setting]]
         "controller.bandwidth",
         _Setting(_rounded(tuning.bandwidth, 2), [f"rad/s; {tuning.bandwidth_reason}."]),
     )
+
+
+def _fitted(robot: RobotFit, quantity: str) -> _Setting:
+    told = _grouped(robot, lambda joint: _describe(getattr(joint.fit, quantity)))
+    values = [_rounded(getattr(joint.fit, quantity).value) for joint in robot.joints]
+    return _Setting(values, [f"{names}: {text}." for names, text in told])
 
 
 def _topic(name: str, found: str | None) -> _Setting:

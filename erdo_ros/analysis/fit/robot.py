@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from tqdm import tqdm
 
 from erdo_ros.analysis.fit.joint import JointFit, fit_joint
 from erdo_ros.analysis.fit.samples import MIN_SAMPLES, Samples
 from erdo_ros.errors import LogError
 from erdo_ros.logs import Chunk, Recording
+from erdo_ros.logs.progress import progress_bar
 from erdo_ros.logs.recording import Origin
 
 _STRETCH = 60.0  # s of a long recording that a joint is fitted on
@@ -67,19 +67,18 @@ def fit_recording(
                 "positions are used. If a unit is wrong, give --position-unit or --velocity-unit."
             )
     fitted = []
-    for joint in tqdm(
-        joints, "Fitting", unit="joint", delay=1, leave=False, disable=None if progress else True
-    ):
-        motion = samples[joint].motion(derived)
-        fitted.append(
-            FittedJoint(
-                name=recording.names[joint],
-                fit=fit_joint(motion, delay),
-                largest_input=float(largest[joint]),
-                travel=float(np.ptp(motion.position)),
-                noise=motion.noise,
-                wraps=samples[joint].wraps,
+    with progress_bar("Fitting", len(samples), " joints", progress) as bar:
+        for name, each, largest_input in zip(recording.names, samples, largest, strict=True):
+            motion = each.motion(derived)
+            fit, travel = fit_joint(motion, delay), float(np.ptp(motion.position))
+            fitted.append(
+                FittedJoint(name, fit, float(largest_input), travel, motion.noise, each.wraps)
             )
+            bar.update()
+    if len(fitted) > 1 and any(joint.fit.inertia.determined for joint in fitted):
+        notes.append(
+            "Each joint is fitted alone. Where joints drive one another, as an arm's do, "
+            "move one at a time, or use model.type: urdf."
         )
     longest = float(np.quantile(np.diff(samples[0].time), 0.999))
     return RobotFit(

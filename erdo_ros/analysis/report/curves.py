@@ -14,6 +14,7 @@ Curve = tuple[np.ndarray, np.ndarray]
 _LOWEST_CUTOFF = 2e-3  # cycles a sample: the filter then settles within the margin
 _HIGHEST_CUTOFF = 0.4
 _MARGIN_ROWS = 4000
+_NOISY = [Signal.MEASURED, Signal.LEFT_BY_LEARNED, Signal.LEFT_BY_CLASSICAL]
 
 
 def thin(blocks: Iterable[Curve], rows: int, points: int) -> list[Curve]:
@@ -44,18 +45,18 @@ def usable_cutoff(frequency: float, period: float) -> float:
 
 
 def smoothed(comparison: Comparison, cutoffs: Sequence[float], start: int = 0) -> Iterator[Curve]:
-    """Blocks of the comparison's rows, the measured disturbance low-passed with no phase shift."""
+    """Blocks of the comparison's rows, with what was measured low-passed with no phase shift."""
     filters = [
         signal.butter(4, cutoff, fs=1 / comparison.period, output="sos") for cutoff in cutoffs
     ]
     for block in range(start, len(comparison.series), CHUNK_ROWS):
         first = max(0, block - _MARGIN_ROWS)
         time, values = comparison.series.read(first, block + CHUNK_ROWS + _MARGIN_ROWS)
-        measured = comparison.split(values)[Signal.MEASURED]
+        signals, reach = comparison.split(values), min(_MARGIN_ROWS, len(time))
         for channel, sections in enumerate(filters):
             # The noise is differenced, so it is the integral that can be continued past the ends.
-            integral = np.concatenate([[0.0], np.cumsum(measured[:, channel])])
-            reach = min(_MARGIN_ROWS, len(time))
-            measured[:, channel] = np.diff(signal.sosfiltfilt(sections, integral, padlen=reach))
+            integrals = np.cumsum(np.pad(signals[_NOISY, :, channel], ((0, 0), (1, 0))), axis=1)
+            integrals = signal.sosfiltfilt(sections, integrals, padlen=reach)
+            signals[_NOISY, :, channel] = np.diff(integrals)
         wanted = slice(block - first, block - first + CHUNK_ROWS)
         yield time[wanted], values[wanted]

@@ -107,8 +107,8 @@ def _settings(summary: dict[str, Any]) -> _Markup:
     start = summary["scored_from"]
     return _tag(
         "span",
-        f"Each prediction uses past samples only and acts {1e3 * summary['delay']:g} ms after its "
-        f"sample. Both observers have a bandwidth of {summary['bandwidth']:g} rad/s.",
+        f"Each prediction uses past samples only and acts {1e3 * summary['delay']:g}\u00a0ms "
+        f"after its sample. Both observers have a bandwidth of {summary['bandwidth']:g} rad/s.",
         "" if summary["delay"] else " A real loop has some delay: give it in command.delay.",
         "" if start is None else f" The first {start:.1f} s are left for learning and not scored.",
     )

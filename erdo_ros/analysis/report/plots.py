@@ -15,7 +15,7 @@ from erdo_ros.logs.series import Series
 
 _PAGE_POINTS = 500_000  # in all the curves together, at 11 bytes each; Plotly adds 5 to 9 MB
 _CURVE_POINTS = 20_000
-_CURVES_A_CHANNEL = 16  # the most, with the tracking plots of a recorded run
+_CURVES_A_CHANNEL = 17  # the most, with the tracking plots of a recorded run
 _CLOSE_UP_CYCLES = 12
 _MAX_MATRIX_ENTRIES = 16
 _TIME = "Time (s)"
@@ -23,6 +23,10 @@ _SIGNALS = (
     (Signal.MEASURED, "Disturbance", "measured"),
     (Signal.CLASSICAL, "Classical observer", "classical"),
     (Signal.LEARNED, "Learned prediction", "learned"),
+)
+_RESIDUALS = (
+    (Signal.LEFT_BY_CLASSICAL, "Classical observer", "classical"),
+    (Signal.LEFT_BY_LEARNED, "Learned prediction", "learned"),
 )
 
 
@@ -87,9 +91,7 @@ def _signal_plots(analysis: Analysis, scores: list[Score], points: int) -> Itera
         return
     comparison, rows = analysis.comparison, len(analysis.comparison.series)
     cutoffs = [usable_cutoff(score.band, comparison.period) for score in scores]
-    columns = len(_SIGNALS) * len(scores)
-    blocks = ((time, values[:, :columns]) for time, values in smoothed(comparison, cutoffs))
-    whole = thin(blocks, rows, points)
+    whole = thin(smoothed(comparison, cutoffs), rows, points)
     ending = thin(smoothed(comparison, cutoffs, max(0, rows - points)), points, points)
     for channel, (score, cutoff) in enumerate(zip(scores, cutoffs, strict=True)):
         cycle = 2 / (score.band * comparison.period)
@@ -101,17 +103,24 @@ def _signal_plots(analysis: Analysis, scores: list[Score], points: int) -> Itera
                 caption,
                 [
                     Trace(label, style, curves[signal * len(scores) + channel])
-                    for signal, label, style in _SIGNALS
+                    for signal, label, style in signals
                 ],
             )
-            for title, caption, curves in (
+            for title, caption, signals, curves in (
                 (
                     "The disturbance and its estimate",
                     "Each prediction is drawn at the time it would have acted. The disturbance "
                     f"is what the model leaves unexplained, smoothed above {cutoff:.3g} Hz.",
+                    _SIGNALS,
                     whole,
                 ),
-                ("Close-up of the end", "The same curves, with every sample.", close_up),
+                ("Close-up of the end", "The same curves, with every sample.", _SIGNALS, close_up),
+                (
+                    "What would have been left",
+                    "The disturbance less each prediction, smoothed in the same way.",
+                    _RESIDUALS,
+                    whole,
+                ),
             )
         ]
 

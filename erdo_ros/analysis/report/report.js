@@ -34,6 +34,9 @@ function axis(title, logarithmic) {
     gridcolor: "#edf0f3",
     zerolinecolor: colour("line"),
     automargin: true,
+    ticks: "outside",
+    ticklen: 4,
+    tickcolor: "transparent",
   };
 }
 

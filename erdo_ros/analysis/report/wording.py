@@ -4,20 +4,24 @@ from typing import Any
 
 import numpy as np
 
+from erdo_ros.logs.request import printable
+
 _MAX_NAMED = 3
 
 
 def headline(summary: dict[str, Any]) -> str:
     channels = summary["channels"]
     helped = [channel["name"] for channel in channels if channel["verdict"] == "helps"]
-    if all(channel["verdict"] == "unknown" for channel in channels):
+    undecided = any(channel["verdict"] == "unknown" for channel in channels)
+    if undecided and not helped:
         return "This analysis cannot tell whether learning would help."
     if not helped:
         return "Learning would not help on this recording."
     if len(helped) == len(channels):
         return f"Learning would help{' on every channel' if len(channels) > 1 else ''}."
     if len(helped) <= _MAX_NAMED:
-        return f"Learning would help on {', '.join(helped)}, and not on the rest."
+        rest = "" if undecided else ", and not on the rest"
+        return f"Learning would help on {', '.join(helped)}{rest}."
     return f"Learning would help on {len(helped)} of {len(channels)} channels."
 
 
@@ -25,7 +29,7 @@ def percent(share: float | None) -> str:
     """Rounded down, so that nothing short of everything reads as 100%."""
     if share is None:
         return "n/a"
-    digits = 2 if share >= 0.999 else 1 if share >= 0.9 else 0
+    digits = 2 if share >= 0.999 else 1 if share >= 0.9 or abs(share) < 0.01 else 0
     return f"{np.floor(share * 10 ** (2 + digits)) / 10**digits:.{digits}f}%"
 
 
@@ -72,4 +76,4 @@ def answer_as_text(summary: dict[str, Any]) -> str:
             f"classical observer {percent(channel['classical_share_cancelled'])}",
             f"  {channel['explanation']}",
         ]
-    return "\n".join(lines)
+    return "\n".join(map(printable, lines))

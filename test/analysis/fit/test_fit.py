@@ -154,6 +154,15 @@ def test_the_real_motors_inertia_is_within_a_tenth(shared_data):
     assert robot.joints[0].fit.inertia.value == pytest.approx(1.91e-4, rel=0.1)
 
 
+def test_a_slow_motor_under_feedback_gets_its_tones_and_no_model(shared_data):
+    robot = fit_recording(read_recording(shared_data / "cogging_slow/run.csv"))
+    found = robot.joints[0].fit
+    assert (found.inertia.determined, found.damping.determined) == (False, False)
+    assert tune(robot).exosystem == "tones"
+    tones = [term.rate / math.tau for term in main_terms(robot.joints[0])[:3]]
+    assert tones == pytest.approx([0.70, 1.40, 2.80], rel=0.03)
+
+
 def test_the_real_motors_cogging_is_found_at_steady_speed(shared_data):
     path = shared_data / "cogging_fast/speed_test.txt"
     robot = fit_recording(read_recording(path, None, LogOptions(end=8.0)))

@@ -54,6 +54,18 @@ def test_a_still_joint_gives_a_file_that_only_watches(tmp_path, log, capsys):
     assert "not determined" in (tmp_path / "robot.yaml").read_text()
 
 
+def test_a_stand_in_is_flagged_until_the_inertia_is_given(tmp_path, log, analyze):
+    table, known = write_table(tmp_path / "log.csv", log[:300] * [1, 0, 0, 0]), "model.inertia=[2]"
+
+    def kinds(*flags):
+        summary = analyze(table, tmp_path / "robot.yaml", *flags).summary
+        return {problem["kind"] for problem in summary["problems"]}
+
+    assert fitted(table).model.guessed == ("joint",)
+    assert kinds() - kinds("--set", known) == {"model"}
+    assert fitted(table, "--force", "--set", known).model.guessed == ()
+
+
 @pytest.mark.parametrize("name", ["on", "a: [b] #c", "épaule"])
 def test_names_and_small_numbers_keep_their_type_in_any_yaml_reader(tmp_path, log, name):
     header = ",".join(

@@ -10,6 +10,7 @@ from erdo_ros.arrays import Array
 
 _PERIOD_MEMORY = 50  # steps that the typical period averages over
 _GAP_PERIODS = 5.0
+_FIRST_STEPS = 5
 _RESTART_JUMP = 0.5  # s; a stamp further back than this is not just a late message
 _RESTART_RUN = 20  # ordered stamps in a row that prove a smaller jump back
 _MAX_HELD = 65_536
@@ -58,6 +59,8 @@ class SampleClock:
         self.time, self._stray_run = t, 0
         if step == math.inf:
             return Tick.RESUME
+        if self.steps < _FIRST_STEPS and step * _GAP_PERIODS**2 < self.period:
+            self.steps = 0  # what passed for the period was a pause at start-up
         longest = max(self._gap, _GAP_PERIODS * self.period) if self.steps else step
         self.steps += 1
         self.period += (min(step, longest) - self.period) / min(self.steps, _PERIOD_MEMORY)

@@ -100,7 +100,8 @@ class SlidingLaw(Law):
         if not self.sliding:
             return feedback
         self.gain = gains.reaching_gain(self._size_at_switch, t - self._switch_time)
-        return feedback + clip(_REACHING_BANDWIDTHS * rate * self.sigma, self.gain)
+        slope = -math.expm1(-_REACHING_BANDWIDTHS * gains.bandwidth * hold) / hold
+        return feedback + clip(slope * self.sigma, self.gain)
 
 
 def _terminal(error: Array, zone: float, power: float) -> Array:

@@ -14,6 +14,7 @@ from erdo_ros.errors import SampleError
 
 _MATRIX, _TONES, _ANGLE = 1, 2, 3
 _HEADER = 5  # kind, time, rank condition, channels, tones a channel
+_SHORT, _TERMS = 0.05, 8  # below this |S| s, so many terms are exact to rounding
 
 
 class Estimate(ABC):
@@ -94,10 +95,21 @@ class Estimate(ABC):
 class MatrixEstimate(Estimate):
     """The paper's exosystem, w' = S w."""
 
-    __slots__ = ("_S", "_w")
+    __slots__ = ("_S", "_series", "_size", "_w")
 
     def __init__(self, time: float, rank_condition: bool, w: Array, S: Array) -> None:
         self.time, self.rank_condition, self._w, self._S = time, rank_condition, w, S
+        self._size = math.hypot(*S.ravel().tolist())
+        self._series: Array | None = None
+
+    def _derivatives(self) -> Array:
+        """w, S w, S² w and so on, one a row."""
+        if self._series is None:
+            rows = [self._w]
+            for _ in range(1, _TERMS):
+                rows.append(self._S.dot(rows[-1]))
+            self._series = np.array(rows)
+        return self._series
 
     def mean(
         self,
@@ -106,7 +118,16 @@ class MatrixEstimate(Estimate):
         position: Array | None = None,
         velocity: Array | None = None,
     ) -> Array:
-        w = self._w.copy() if start == self.time else expm(self._S * (start - self.time)) @ self._w
+        lead, length = start - self.time, end - start
+        if self._size * (abs(lead) + abs(length)) < _SHORT:
+            # w(time + s) is a short power series in s, and so is its mean.
+            s, e = lead, lead + length
+            means, powers = [1.0], 1.0
+            for n in range(1, _TERMS):
+                powers = powers * e + s**n  # (e^(n+1) - s^(n+1)) / (e - s)
+                means.append(powers / math.factorial(n + 1))
+            return np.dot(means, self._derivatives())
+        w = expm(self._S * lead) @ self._w
         if end == start:
             return w
         # The last column of exp([[A, w], [0, 0]]) is the mean of exp(A s) w over s from 0 to 1.

@@ -121,7 +121,9 @@ class TimeLearner(Learner):
             for echo in self._ranked(channel.response, now)
             if all(abs(echo.rate - tone.rate) > echo.resolution for tone in tones)
         ]
-        return [tone._replace(slack=tone.slack + channel.echo(tone.rate)) for tone in tones] + echoes
+        return [
+            tone._replace(slack=tone.slack + channel.echo(tone.rate)) for tone in tones
+        ] + echoes
 
     def _ranked(self, followers: list[Follower], now: float) -> list[Tone]:
         """The trusted tones, those from the shortest span that knows them precisely first."""

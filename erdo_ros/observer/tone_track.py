@@ -23,7 +23,7 @@ _CLEAN = 1e-5  # of a tone's power
 _PROVEN = 1e-2  # a miss below which a tone is no splinter
 _CHIRP_FOUND, _CHIRP_KEPT = 12.0, 4.0  # squared standard deviations
 # Distances between tones, in bins: cycles a stretch.
-_TWINS, _SAME, _NEIGHBOURS, _NEARBY = 0.25, 0.5, 1.2, 3.0
+_TWINS, _HARMONIC, _SAME, _NEIGHBOURS, _NEARBY = 0.25, 0.4, 0.5, 1.2, 3.0
 
 
 class ToneTrack:
@@ -105,6 +105,7 @@ class ToneTrack:
             if abs(rate - rates.get(label, rate)) > _SAME * self._bin:
                 self._standings[label] = Standing()  # it has become another tone
             self._standings[label].noise = share
+        self._mark_harmonics()
 
     @property
     def _bin(self) -> float:
@@ -112,6 +113,15 @@ class ToneTrack:
 
     def _trusted(self, model: ToneModel) -> Mask:
         return np.array([standing.trusted for standing in self.standings(model)], dtype=bool)
+
+    def _mark_harmonics(self) -> None:
+        tones = list(zip((self.model.rates / self._bin).tolist(), self.standings(), strict=True))
+        bases = [cycles for cycles, standing in tones if standing.proven and cycles > _NEARBY]
+        for cycles, standing in tones:
+            standing.is_harmonic = any(
+                cycles > 1.5 * base and abs(math.remainder(cycles, base)) < _HARMONIC
+                for base in bases
+            )
 
     def _near_an_older(self, bins: float) -> Mask:
         rates = self.model.rates

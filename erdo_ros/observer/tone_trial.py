@@ -11,7 +11,7 @@ from erdo_ros.observer.tone_fit import ToneModel
 
 _USEFUL = math.log(4.0)  # the factor by which a tone must cut the prediction error's power near it
 _USEFUL_CHIRP = math.log(4.5)
-_TRUSTED, _MOST_CREDIT = 4.0, 7.0
+_BENEFICIAL, _TRUSTED, _MOST_CREDIT = 1.5, 4.0, 7.0
 _SETTLED_NOISES, _SETTLED_MISS = 100.0, 1e-6  # noise alone makes a prediction miss by as much
 
 
@@ -21,7 +21,9 @@ class Standing:
 
     Attributes:
         credit: the running sum of the log of its usefulness.
-        trusted: whether the credit has been high, and has not run out since.
+        proven: whether the credit has been high, and has not run out since.
+        benefit: the same sum with no handicap: whether the tone helps at all.
+        is_harmonic: whether its rate is a multiple of a proven tone's.
         miss: the recent prediction errors' power, as a share of the tone's.
         noise: the power of the noise around it, as such a share.
         drifting: whether its chirp stands out of the noise, and so is fitted.
@@ -29,11 +31,18 @@ class Standing:
     """
 
     credit: float = 0.0
-    trusted: bool = False
+    proven: bool = False
+    benefit: float = 0.0
+    is_harmonic: bool = False
     miss: float = 1.0
     noise: float = 1.0
     drifting: bool = False
     drift_credit: float = 0.0
+
+    @property
+    def trusted(self) -> bool:
+        """Chance seldom puts a peak on a harmonic, so one there needs less proof."""
+        return self.proven or (self.is_harmonic and self.benefit > _BENEFICIAL)
 
     @property
     def foresees_drift(self) -> bool:
@@ -54,7 +63,8 @@ class Standing:
             # Any smooth signal can be predicted over a fraction of a cycle.
             evidence = max(evidence + 2 * math.log(2 * cycles), 0.0) * min(4 * cycles, 1.0)
         self.credit = min(max(self.credit + novelty * evidence, 0.0), _MOST_CREDIT)
-        self.trusted = self.credit > (0.0 if self.trusted else _TRUSTED)
+        self.proven = self.credit > (0.0 if self.proven else _TRUSTED)
+        self.benefit = min(max(self.benefit + novelty * usefulness, 0.0), _TRUSTED)
 
 
 def try_model(

@@ -7,6 +7,7 @@ robot's own count of the states that it published. The bag, about 1 GB, is delet
 """
 
 import argparse
+import os
 import re
 from pathlib import Path
 
@@ -33,9 +34,14 @@ def main():
         robot.wait_for(3)
         errors, memory = [], []
         for minute in range(1, minutes + 1):
-            errors.append(np.median([robot.error(WINDOW) for _ in range(round(60 / WINDOW))]))
+            windows = [robot.error(WINDOW) for _ in range(round(60 / WINDOW))]
+            errors.append(np.median(windows))
             memory.append(resident_megabytes(run.pid))
-            print(f"minute {minute:2}: error {errors[-1]:.2e}, {memory[-1]:.1f} MB", flush=True)
+            print(
+                f"minute {minute:2}: error {errors[-1]:.2e} (best window {min(windows):.2e}), "
+                f"{memory[-1]:.1f} MB, load {os.getloadavg()[0]:.1f}",
+                flush=True,
+            )
         rig.spin(0.2)
         stop(run)
         with AnyReader([bag]) as reader:

@@ -3,7 +3,7 @@
 import re
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from operator import attrgetter
 from typing import Any
@@ -101,11 +101,11 @@ class ErdoNode(LifecycleNode):
         topic: str,
         callback: Callable[[Any], None],
         profile: QoSProfile,
-        raw: bool = True,
         **options: Any,
     ) -> Subscription:
+        """The callback is handed each message's CDR bytes."""
         subscription = self.create_subscription(
-            message_type, topic, self._guarded(callback), profile, raw=raw, **options
+            message_type, topic, self._guarded(callback), profile, raw=True, **options
         )
         self._entities.callback(self.destroy_subscription, subscription)
         return subscription
@@ -114,6 +114,11 @@ class ErdoNode(LifecycleNode):
         guarded = self._guarded(lambda _: callback())
         timer = self.create_timer(period, lambda: guarded(None), clock=self._wall_clock)
         self._entities.callback(self.destroy_timer, timer)
+
+    def defer(self, callback: Callable[[], None]) -> None:
+        """Have the executor run `callback` after whatever is already waiting."""
+        if self.executor:
+            self.executor.create_task(self._guarded(lambda _: callback()), None)
 
     def serve(self, name: str, action: Callable[[], str]) -> Service:
         """Offer `~/name`, which answers with the action's text, or fails with its ErdoError."""
@@ -127,6 +132,10 @@ class ErdoNode(LifecycleNode):
     def delivery(self, free_running: QoSProfile) -> QoSProfile:
         """The profile for a topic of the loop."""
         return qos.LOCK_STEP if self.lock_step else free_running
+
+    def is_wanted(self, publisher: Publisher) -> bool:
+        """Whether a message for display is worth making. Lock step keeps them for latecomers."""
+        return self.lock_step or publisher.get_subscription_count() > 0
 
     def now(self) -> int:
         """ROS time in ns."""
@@ -266,6 +275,18 @@ class ErdoNode(LifecycleNode):
             return response
 
         self._service_change_state.callback = checked
+
+
+def queued(subscription: Subscription) -> Iterator[bytes]:
+    """Take the messages that wait behind the one in hand.
+
+    The EventsExecutor queues an event for each message, without bound. A callback that is slower
+    than its topic would hold timers and services back for ever longer, unless it skips ahead.
+    """
+    for _ in range(subscription.qos_profile.depth):
+        if (taken := subscription.handle.take_message(subscription.msg_type, True)) is None:
+            return
+        yield taken[0]
 
 
 def respond(action: Callable[[], str]) -> Trigger.Response:

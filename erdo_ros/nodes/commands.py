@@ -10,7 +10,7 @@ from std_msgs.msg import Float64MultiArray
 from erdo_ros.arrays import Array, is_usable
 from erdo_ros.config.interface import TWIST_AXES
 from erdo_ros.errors import SampleError
-from erdo_ros.nodes.wire import decode_array, encode_array
+from erdo_ros.nodes.wire import ArrayEncoder, decode_array
 
 COMMAND_TYPES = {"array": Float64MultiArray, "twist": Twist, "twist_stamped": TwistStamped}
 
@@ -21,10 +21,11 @@ class CommandFormat:
     def __init__(self, kind: str, joints: Sequence[str]) -> None:
         self.message_type = COMMAND_TYPES[kind]
         self._joints = joints
+        self._encode_array = ArrayEncoder(len(joints))
 
     def encode(self, stamp: int, u: Array) -> bytes:
         if self.message_type is Float64MultiArray:
-            return encode_array(u)
+            return self._encode_array(u)
         message = self.message_type()
         if isinstance(message, TwistStamped):
             message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 10**9)

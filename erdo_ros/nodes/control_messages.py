@@ -4,16 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 from builtin_interfaces.msg import Duration, Time
+from rclpy.serialization import deserialize_message
 from trajectory_msgs.msg import JointTrajectory
 
 from erdo_ros.control import Status
 from erdo_ros.control.trajectory import Trajectory
-from erdo_ros.nodes.wire import JointEncoder
+from erdo_ros.nodes.wire import JointEncoder, decode_trajectory
 
 _SIGNALS = ("reference", "error", "sliding_variable", "gain")
 
 
-def trajectory_from(message: JointTrajectory) -> Trajectory:
+def trajectory_from(data: bytes) -> Trajectory:
+    """A serialised JointTrajectory. No command goes out meanwhile, so the usual kind is quick."""
+    if trajectory := decode_trajectory(data):
+        return trajectory
+    message = deserialize_message(data, JointTrajectory)
     points = message.points
     return Trajectory(
         names=message.joint_names,

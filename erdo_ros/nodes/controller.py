@@ -13,9 +13,9 @@ from erdo_ros import Controller, Estimate
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.control.trajectory import Trajectory, TrajectoryError
-from erdo_ros.errors import ConfigError, ErdoError
+from erdo_ros.errors import ConfigError, ErdoError, SampleError
 from erdo_ros.nodes import qos, topics
-from erdo_ros.nodes.base import ErdoNode
+from erdo_ros.nodes.base import ErdoNode, queued
 from erdo_ros.nodes.commands import CommandFormat
 from erdo_ros.nodes.control_messages import StatusWriter, trajectory_from
 from erdo_ros.nodes.diagnostics import ERROR, OK, WARN, RateMeter, Report
@@ -60,7 +60,7 @@ class ControllerNode(ErdoNode):
         self._stamp = self._forecast_size = 0
         self._displayed = self._estimate_heard = self._safe_sent = -math.inf
         self._was_overdue = self._has_user_spoken = self._saturated = False
-        self._user_streak = self._trips = 0
+        self._user_streak = self._trips = self._clock_changes = 0
         self._reported_trip = ""
 
         command_type, command_topic = self._format.message_type, topics.command_topic(config)
@@ -68,15 +68,17 @@ class ControllerNode(ErdoNode):
         self.at_cleanup(lambda: self._command.wait_for_all_acked(_DELIVERY_PATIENCE))
         self._applied = self.advertise(JointState, topics.APPLIED, qos.RELIABLE)
         newest, state_type = self.delivery(qos.NEWEST), STATE_TYPES[config.state.type]
-        self.listen(state_type, topics.state_topic(config), self._on_state, newest)
+        self._state = self.listen(state_type, topics.state_topic(config), self._on_state, newest)
         self.listen(Float64MultiArray, topics.FORECAST, self._on_forecast, newest)
         if self._mode == "control":
             self._status = self.advertise(JointState, topics.CONTROLLER_STATE, qos.RELIABLE)
-            self.listen(JointTrajectory, topics.REFERENCE, self._on_reference, qos.RELIABLE, False)
+            self.listen(JointTrajectory, topics.REFERENCE, self._on_reference, qos.RELIABLE)
         elif self.resolve_topic_name(config.command.user_topic) == self._command.topic_name:
             raise ConfigError("command.user_topic must differ from command.topic")
         else:
             self.listen(command_type, config.command.user_topic, self._on_user, qos.NEWEST)
+            if config.safety.max_error:
+                self.get_logger().warning("safety.max_error guards nothing in assist mode")
         if not self.lock_step:
             self.every(_WATCHDOG_PERIOD, self._watch)
         self.serve("recover", self._recover)
@@ -85,7 +87,7 @@ class ControllerNode(ErdoNode):
 
     def start(self) -> None:
         self.supervisor.start()
-        self._reported_trip = ""
+        self._reported_trip, self._was_overdue = "", False
         if self.lock_step:
             self._answer_if_estimated()
 
@@ -144,11 +146,11 @@ class ControllerNode(ErdoNode):
         return Report(WARN, "saturated", values) if saturated else Report(OK, self.phase, values)
 
     def _on_state(self, data: bytes) -> None:
-        if not (self.is_active or self.lock_step) or not (sample := self._states.read(data)):
-            return
         if self.lock_step:
-            self._unanswered = sample
+            self._unanswered = self._states.read(data) or self._unanswered
             self._answer_if_estimated()
+            return
+        if not self.is_active or not (sample := self._newest_sample(data)):
             return
         if self._mode == "assist":
             # A controller that answers every state is waited for, lest we delay it by a sample.
@@ -158,6 +160,16 @@ class ControllerNode(ErdoNode):
                 self._unanswered = sample
                 return
         self._answer(sample)
+
+    def _newest_sample(self, data: bytes) -> Sample | None:
+        """After being held up, answering the older states would only send stale commands."""
+        sample = None
+        for message in (data, *queued(self._state)):
+            try:
+                sample = self._states.read(message) or sample
+            except SampleError as error:
+                self.complain(str(error))
+        return sample
 
     def _on_forecast(self, data: bytes) -> None:
         estimate = Estimate.from_array(decode_array(data))
@@ -184,12 +196,13 @@ class ControllerNode(ErdoNode):
     def _answer(self, sample: Sample) -> None:
         supervisor, self._unanswered = self.supervisor, None
         is_first = not supervisor.is_engaged
-        held = self._acting_command() if is_first else None
+        held = self._acting_command(sample) if is_first else None
         dropped = supervisor.law.clock.dropped
         u = supervisor.answer(sample.time, sample.x, self.estimate, monotonic(), held)
         if u is None:
             return
         self._command.publish(self._format.encode(sample.stamp, u))
+        # The command is out. Whatever else a sample calls for belongs below this line.
         if supervisor.law.clock.dropped != dropped:
             return  # the last command again, of which the observer knows
         self._applied.publish(self._encode_applied(sample.stamp, effort=u))
@@ -200,25 +213,35 @@ class ControllerNode(ErdoNode):
             self._report_trip()
         elif abs(sample.time - self._displayed) >= topics.SIGNAL_PERIOD:
             self._displayed = sample.time
-            if isinstance(supervisor.law, Controller):
+            if isinstance(supervisor.law, Controller) and self.is_wanted(self._status):
                 self._status.publish(self._encode_status(sample.stamp, supervisor.law.status))
-        if is_first and (trajectory := supervisor.take_early_trajectory()):
-            self._follow(trajectory)
+        if supervisor.clock_changes != self._clock_changes:
+            self._clock_changes = supervisor.clock_changes
+            self.complain("the states' stamps jumped; starting again from the present position")
+        if is_first:
+            self._follow(None)
 
-    def _acting_command(self) -> Array | None:
+    def _acting_command(self, sample: Sample) -> Array | None:
         """What the robot is doing as we take over, as well as it is known."""
         effort = None if self.config.command.source == "topic" else self._states.effort()
-        return effort if effort is not None and effort.any() else self._sent
+        if effort is not None and effort.any():
+            return effort
+        if self._sent is not None or self.lock_step or self._mode == "assist":
+            return self._sent
+        return self.supervisor.resting_command(sample.x)
 
-    def _on_reference(self, message: JointTrajectory) -> None:
+    def _on_reference(self, data: bytes) -> None:
         if self.is_active:
-            self._follow(trajectory_from(message))
+            self._follow(trajectory_from(data))
         else:
             self.complain("trajectory refused: the controller is not active")
 
-    def _follow(self, trajectory: Trajectory) -> None:
+    def _follow(self, trajectory: Trajectory | None) -> None:
+        """Take this trajectory or, with None, any that came before the first state."""
+        supervisor, now = self.supervisor, monotonic()
         try:
-            slowdown = self.supervisor.follow(trajectory)
+            trajectory = trajectory or supervisor.take_early_trajectory(now)
+            slowdown = supervisor.follow(trajectory, now) if trajectory else 1.0
         except TrajectoryError as error:
             self.complain(f"trajectory refused: {error}")
             return
@@ -247,8 +270,9 @@ class ControllerNode(ErdoNode):
 
     def _send_parting_command(self) -> None:
         self._unanswered = self._unanswered if self.lock_step else None
-        self._sent = u = self.supervisor.parting_command()
-        self._safe_sent = monotonic()
+        if (u := self.supervisor.parting_command()) is None:
+            return
+        self._sent, self._safe_sent = u, monotonic()
         self._command.publish(self._format.encode(self._stamp if self.lock_step else self.now(), u))
         # In lock step the plant has had its answer to that sample, and takes no second one.
         if self.commands.count and not self.lock_step:
@@ -269,7 +293,8 @@ class ControllerNode(ErdoNode):
             raise ErdoError("the controller has not tripped")
         if cause := self.supervisor.overdue(monotonic()):
             raise ErdoError(f"not recovered, as there is still {cause}")
-        self.start()
+        self.supervisor.recover()
+        self._reported_trip = ""
         self.get_logger().info("recovered")
         return "recovered; starting again from the present position"
 

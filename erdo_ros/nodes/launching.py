@@ -24,7 +24,8 @@ from lifecycle_msgs.msg import Transition
 from erdo_ros.config.files import find_file, read_parameters
 from erdo_ros.config.load import load_config
 from erdo_ros.errors import ConfigError
-from erdo_ros.nodes.topics import APPLIED, NAMESPACE, command_topic, namespace, state_topic
+from erdo_ros.nodes import topics
+from erdo_ros.nodes.topics import NAMESPACE, command_topic, namespace, state_topic
 
 
 def scenario(name: str) -> LaunchDescription:
@@ -51,16 +52,19 @@ def replay() -> LaunchDescription:
     def actions(context: LaunchContext) -> list[Action]:
         settings = context.launch_configurations
         config = load_config(settings["config"])
-        state, command, applied, harmless = (
-            posixpath.join(namespace(settings["namespace"]), topic)
-            for topic in (state_topic(config), command_topic(config), APPLIED, "played_command")
+        recorded = (state_topic(config), command_topic(config), topics.APPLIED)
+        played = (topics.PLAYED_STATE, topics.PLAYED_COMMAND, topics.PLAYED_INPUT)
+        old, new = (
+            [posixpath.join(namespace(settings["namespace"]), topic) for topic in group]
+            for group in (recorded, played)
         )
         play = ["ros2", "bag", "play", settings["bag"], "--rate", settings["rate"]]
         play += ["--delay", "4"]  # what is played before discovery is lost
-        # The recorded commands must not reach a robot.
-        play += ["--topics", state, command, applied, "--remap", f"{command}:={harmless}"]
+        # Recorded commands must not reach a robot, nor recorded states its controller.
+        play += ["--topics", *old, "--remap", *map("{}:={}".format, old, new)]
         player = ExecuteProcess(cmd=play, output="screen", on_exit=Shutdown(reason="played"))
-        changes = [f"command.topic={harmless}"] + ["plant.lockstep=false"] * config.simulated
+        changes = [f"state.topic={new[0]}", f"command.topic={new[1]}"]
+        changes += ["plant.lockstep=false"] * config.simulated
         return _nodes(context, "observer", changes=changes, then=[player])
 
     return _description(

@@ -44,6 +44,7 @@ class ObserverNode(ErdoNode):
         self._decode_applied = JointDecoder()
         self._encode_disturbance = JointEncoder(model.channels)
         self._displayed = self._played = -np.inf
+        self._is_catching_up = False
 
         self._forecast = self.advertise(Float64MultiArray, topics.FORECAST, qos.NEWEST)
         self._disturbance = self.advertise(JointState, topics.DISTURBANCE, qos.RELIABLE)
@@ -76,13 +77,14 @@ class ObserverNode(ErdoNode):
         if estimate is None:
             waiting = f"waiting for states on {topics.state_topic(self.config)}"
             return Report(WARN, self._states.complaint() or waiting)
+        skipped = self._pairing.skipped
         values = {
             "exosystem": self.config.observer.kind(self.model),
             "rank_condition": estimate.rank_condition,
             "min_eigenvalue": self.observer.min_eigenvalue,
             "input": self._pairing.source,
             "rate": rate,
-            "dropped_samples": self.observer.clock.dropped + self._states.refused,
+            "dropped_samples": self.observer.clock.dropped + self._states.refused + skipped,
             "restarts": self.observer.clock.restarts,
         }
         for name, frequencies in zip(self.model.channels, estimate.frequencies, strict=True):
@@ -135,26 +137,38 @@ class ObserverNode(ErdoNode):
         self._pairing.add_command(self._commands.decode(data))
 
     def _observe(self) -> None:
-        if not self.is_active:
+        """One sample at a time, so that a backlog never holds up a controller in this process."""
+        if not self.is_active or self._is_catching_up or not self._pairing.is_ready():
             return
-        for inputs, sample in self._pairing.release():
-            for time, u in inputs:
-                if time >= self.observer.clock.time:  # else it came with a sample that was late
-                    self.observer.record_command(time, u)
-            dropped = self.observer.clock.dropped
-            self.estimate = self.observer.update(sample.time, sample.x)
-            if self.observer.clock.dropped == dropped:
-                self._publish(sample, self.estimate)
+        inputs, sample = self._pairing.release()
+        if self._pairing.is_ready():
+            self._is_catching_up = True
+            self.defer(self._catch_up)
+        for time, u in inputs:
+            if time >= self.observer.clock.time:  # else it came with a sample that was late
+                self.observer.record_command(time, u)
+        dropped = self.observer.clock.dropped
+        self.estimate = self.observer.update(sample.time, sample.x)
+        if self.observer.clock.dropped == dropped:
+            self._publish(sample, self.estimate)
+
+    def _catch_up(self) -> None:
+        self._is_catching_up = False
+        self._observe()
 
     def _publish(self, sample: Sample, estimate: Estimate) -> None:
+        # Every sample: an estimate that is held for a few folds its noise into the loop's band.
         self._forecast.publish(encode_array(estimate.to_array()))
-        self._disturbance.publish(
-            self._encode_disturbance(sample.stamp, effort=estimate.disturbance)
-        )
+        if self.is_wanted(self._disturbance):
+            message = self._encode_disturbance(sample.stamp, effort=estimate.disturbance)
+            self._disturbance.publish(message)
         self.samples.count += 1
-        if abs(sample.time - self._displayed) >= topics.MODEL_PERIOD:
-            self._displayed = sample.time
+        if abs(sample.time - self._displayed) < topics.MODEL_PERIOD:
+            return
+        self._displayed = sample.time
+        if self.is_wanted(self._exosystem):
             self._exosystem.publish(encode_array(np.atleast_2d(estimate.S), ("rows", "columns")))
+        if self.is_wanted(self._tones):
             self._tones.publish(encode_array(_tone_table(estimate), ("tones", _TONE_COLUMNS)))
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from erdo_ros.arrays import Array
@@ -11,8 +10,9 @@ from erdo_ros.nodes.states import Sample
 Input = tuple[float, Array]
 """The stamp of the sample that a command answered, in s, and the command."""
 
-_PATIENCE = 0.1  # s of samples that wait for our controller before it counts as gone
-_LEAST_WAITING = 3  # samples, for robots slower than that
+_PATIENCE = 0.1  # s of samples with no word from our controller, before it counts as gone
+_LEAST_UNANSWERED = 3  # samples, for robots slower than that
+_MOST_WAITING = 250  # samples; an observer that cannot keep up skips some and stays recent
 _COMMAND_LIFETIME = 0.25  # s for which an unstamped command is preferred to a reported effort
 _MAX_APPLIED = 20_000
 
@@ -37,13 +37,15 @@ class InputPairing:
 
     Attributes:
         source: Where the last input came from: "controller", "topic", "effort" or "none".
+        skipped: Samples that were pushed out because too many were waiting.
     """
 
     def __init__(self, preference: str, lock_step: bool) -> None:
         self.source = "none"
+        self.skipped = 0
         self._preference = preference
         self._lock_step = lock_step
-        self._waiting: deque[_Waiting] = deque()
+        self._waiting: deque[_Waiting] = deque(maxlen=_MOST_WAITING)
         self._applied: deque[Input] = deque(maxlen=_MAX_APPLIED)
         self._has_controller = lock_step
         self._answered = -math.inf
@@ -51,7 +53,8 @@ class InputPairing:
         self._newest: float | None = None
         self._effort: Array | None = None
         self._command: Array | None = None
-        self._command_age = 0.0
+        self._command_age = self._silence = 0.0
+        self._unanswered = 0
 
     def add_applied(self, time: float, u: Array) -> None:
         """Our controller's command. It replaces any for the same or a later stamp."""
@@ -59,7 +62,7 @@ class InputPairing:
             self._applied.pop()
         self._applied.append((time, u))
         self._answered, self._command = time, None
-        self._has_controller = True
+        self._has_controller, self._silence, self._unanswered = True, 0.0, 0
 
     def add_command(self, u: Array) -> None:
         """An unstamped command, which is taken to answer the newest sample."""
@@ -69,36 +72,41 @@ class InputPairing:
     def add_sample(self, sample: Sample, effort: Array | None) -> None:
         source, u = self._other_input()
         before = None if u is None or self._newest is None else (self._newest, u)
+        self.skipped += len(self._waiting) == _MOST_WAITING
         self._waiting.append(_Waiting(sample, before, source))
-        if self._newest is not None:
-            self._command_age += abs(sample.time - self._newest)
+        step = 0.0 if self._newest is None else abs(sample.time - self._newest)
+        self._command_age += step
+        self._silence += step
+        self._unanswered += 1
+        if self._silence > _PATIENCE and self._unanswered > _LEAST_UNANSWERED:
+            self._has_controller = self._lock_step
         self._newest, self._effort = sample.time, effort
 
-    def release(self) -> Iterator[tuple[list[Input], Sample]]:
-        """The samples that are ready, each after the inputs to record before it."""
-        while self._waiting and self._is_ready():
-            sample, other_input, other_source = self._waiting.popleft()
-            inputs = []
-            while self._applied and self._applied[0][0] < sample.time:
-                inputs.append(self._applied.popleft())
-            if inputs or self._has_controller:
-                self.source = "controller"
-            else:
-                self.source = other_source
-                inputs = [other_input] if other_input else []
-            self._released = sample.time
-            yield inputs, sample
-
-    def _is_ready(self) -> bool:
+    def is_ready(self) -> bool:
+        """Whether there is a sample to release."""
+        if not self._waiting:
+            return False
         oldest, newest = self._waiting[0].sample.time, self._waiting[-1].sample.time
         if self._lock_step:
             return self._answered >= self._released or oldest <= self._released
         if not self._has_controller or self._answered >= oldest or newest < oldest:
             return True
-        if newest - oldest > _PATIENCE and len(self._waiting) > _LEAST_WAITING:
-            self._has_controller = False
-        # Stamps that stand still would otherwise pile up for ever.
-        return not self._has_controller or (newest == oldest and len(self._waiting) > 1)
+        # Stamps that stand still are never answered.
+        return newest == oldest and len(self._waiting) > 1
+
+    def release(self) -> tuple[list[Input], Sample]:
+        """The oldest sample, after the inputs to record before it."""
+        sample, other_input, other_source = self._waiting.popleft()
+        inputs = []
+        while self._applied and self._applied[0][0] < sample.time:
+            inputs.append(self._applied.popleft())
+        if inputs or self._has_controller:
+            self.source = "controller"
+        else:
+            self.source = other_source
+            inputs = [other_input] if other_input else []
+        self._released = sample.time
+        return inputs, sample
 
     def _other_input(self) -> tuple[str, Array | None]:
         command, effort = self._command, None if self._preference == "topic" else self._effort

@@ -23,6 +23,8 @@ from erdo_ros.nodes.base import ErdoNode
 
 NodeT = TypeVar("NodeT", bound=Node)
 
+# Ctrl-Z too: a suspended controller would leave its last command acting.
+_ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP)
 _POLL_PERIOD = 0.05  # s: how long an idle executor takes to notice a signal
 _SWITCH_INTERVAL = 1e-4  # s: how long a worker thread may keep the interpreter from a callback
 
@@ -41,7 +43,7 @@ class Process:
 
     def __enter__(self) -> "Process":
         with ExitStack() as stack:
-            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            for number in _ENDING_SIGNALS:
                 if number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN:
                     continue  # under nohup
                 stack.callback(signal.signal, number, signal.signal(number, self._interrupt))
@@ -119,7 +121,7 @@ def run_node(kind: type[ErdoNode], parser: argparse.ArgumentParser | None = None
             options = {**vars(arguments), "overrides": overrides_from(arguments)}
             activate = options.pop("activate")
             node = process.add(kind(**options))
-            if activate:
+            if activate and not process.interrupted:
                 bring_up([node])
             process.spin()
     except ErdoError as error:

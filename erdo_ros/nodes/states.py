@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
 
-from erdo_ros.arrays import Array, is_usable
+from erdo_ros.arrays import LARGEST, Array, is_usable
 from erdo_ros.config.interface import TWIST_AXES
 from erdo_ros.errors import SampleError
 from erdo_ros.models.base import Field
 from erdo_ros.nodes.commands import fill_twist, twist_values
-from erdo_ros.nodes.wire import JointDecoder, JointEncoder, Joints
+from erdo_ros.nodes.wire import JointDecoder, JointEncoder, JointPicker, Joints
 
 STATE_TYPES = {"joint_state": JointState, "odometry": Odometry}
 
@@ -56,7 +56,9 @@ class StateReader:
     ) -> None:
         self.refused = 0
         self._complaint = ""
-        self._decode = JointDecoder() if kind == "joint_state" else _OdometryDecoder()
+        self._decode = JointDecoder() if kind == "joint_state" else _OdometryDecoder(now)
+        self._pick: JointPicker | None = None
+        self._picked: bytes | None = None  # the newest message, if it was not decoded in full
         self._fields = fields
         self._joints = joints
         self._now = now
@@ -74,8 +76,16 @@ class StateReader:
         Raises:
             SampleError: if a value that the model needs is absent or not finite.
         """
+        if self._pick and (picked := self._pick(data)):
+            stamp, values = picked
+            if stamp and sum(map(abs, values)) < LARGEST:
+                self._picked, self._complaint, self._zero_stamps = data, "", 0
+                return Sample(stamp, stamp / 1e9, np.array(values))
+        return self._read_in_full(data)
+
+    def _read_in_full(self, data: bytes) -> Sample | None:
         message = self._decode(data)
-        layout = self._layouts.get(message.names) or self._learn(message.names)
+        layout = self._layout(message.names)
         if not layout.entries.size:
             return None
         count = len(message.names)
@@ -89,7 +99,7 @@ class StateReader:
         x = values[layout.sources]
         if not is_usable(x):
             raise self._unusable(self._fields[layout.entries[_worst(x)]][1])
-        self._message, self._complaint = message, ""
+        self._message, self._picked, self._complaint = message, None, ""
         if x.size < self._x.size:
             self._note_efforts(message)
             self._x[layout.entries] = x
@@ -98,6 +108,8 @@ class StateReader:
                 return None
             self._awaited[:] = True
             x = self._x.copy()
+        elif isinstance(self._decode, JointDecoder) and JointPicker.can_follow(data):
+            self._pick = JointPicker(data, layout.sources.tolist())
         # A simulation may well start at zero, so only the second zero in a row means "not set".
         self._zero_stamps = 0 if message.stamp else self._zero_stamps + 1
         stamp = self._now() if self._zero_stamps > 1 else message.stamp
@@ -105,10 +117,10 @@ class StateReader:
 
     def effort(self) -> Array | None:
         """The efforts that came with the newest sample, if every joint has a finite one."""
-        message = self._message
+        message = self._decode(self._picked) if self._picked else self._message
         if message is None:
             return None
-        sources = self._layouts[message.names].efforts
+        sources = self._layout(message.names).efforts
         if sources is None:
             efforts = self._efforts.copy()
         elif message.effort.size == len(message.names):
@@ -134,10 +146,11 @@ class StateReader:
             if name in message.names:
                 self._efforts[index] = efforts.get(name, np.nan)
 
-    def _learn(self, names: tuple[str, ...]) -> _Layout:
+    def _layout(self, names: tuple[str, ...]) -> _Layout:
+        if names in self._layouts:
+            return self._layouts[names]
         if len(self._layouts) >= _MAX_LAYOUTS:
             self._layouts.clear()
-            self._message = None
         place = {name: index for index, name in enumerate(names)}
         found = [
             (entry, place[name] + len(names) * (field == "velocity"))
@@ -168,17 +181,20 @@ def _worst(values: Array) -> int:
 class _OdometryDecoder:
     """A base's twist as six joints, each with the integral of its velocity for a position."""
 
-    def __init__(self) -> None:
+    def __init__(self, now: Callable[[], int]) -> None:
+        self._now = now
         self._last: Joints | None = None
+        self._time = 0  # ns
 
     def __call__(self, data: bytes) -> Joints:
         message = deserialize_message(data, Odometry)
         stamp = message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
         velocity = twist_values(message.twist.twist)
         position = np.zeros(len(TWIST_AXES))
+        before, self._time = self._time, stamp or self._now()
         if self._last is not None:
             position = self._last.position
-            step = (stamp - self._last.stamp) / 1e9
+            step = (self._time - before) / 1e9
             if abs(step) <= _LONGEST_INTEGRATED_STEP:
                 travel = step * (velocity + self._last.velocity) / 2
                 position = position + np.where(np.isfinite(travel), travel, 0.0)

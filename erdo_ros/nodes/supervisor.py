@@ -1,6 +1,7 @@
 """Decide what the robot is sent: the control law's command, the safe one, or nothing."""
 
 import math
+from operator import gt
 
 import numpy as np
 
@@ -10,22 +11,24 @@ from erdo_ros.config import Config
 from erdo_ros.control import Assist
 from erdo_ros.control.reference import Reference
 from erdo_ros.control.trajectory import Trajectory, TrajectoryError
-from erdo_ros.models import Model
+from erdo_ros.models import Mechanism, Model
 
 _LONGEST_STEP = 2.0  # s: a longer jump of the stamps is a change of clock, not time gone by
+_TRAJECTORY_PATIENCE = 5.0  # s for which a trajectory waits for the first state
 
 
 class Supervisor:
     """Runs the law from `start` until something trips it, and then gives the safe command.
 
-    Nothing is commanded before the first state. A trip lasts until the next `start`. Arguments
-    called `now` are seconds on a steady wall clock, which only the watchdogs use.
+    Nothing is commanded before the first state. A trip lasts until `start` or `recover`.
+    Arguments called `now` are seconds on a steady wall clock, for the watchdogs alone.
 
     Attributes:
         law: The controller or, in `assist` mode, the assistance.
         is_engaged: Whether a sample has been answered since `start`.
         trip_reason: Why it has tripped; empty if it has not.
         x_d: The newest reference.
+        clock_changes: How often a jump of the stamps has made it start from where the robot is.
     """
 
     def __init__(self, config: Config, model: Model) -> None:
@@ -34,20 +37,25 @@ class Supervisor:
         self.law: Assist | Controller = kind(config, model)
         self._reference = Reference(config, model)
         self.x_d: Array = np.zeros(len(model.state_fields))
-        self._x: Array | None = None
+        self.clock_changes = 0
         self._u: Array | None = None
-        self._time = 0.0
+        self._time = math.nan
         self._is_velocity = np.array([field == "velocity" for _, field in model.measured_fields])
         self._read_limits(config)
         self.start()
 
     def start(self) -> None:
-        """Begin afresh from the next sample."""
-        self.is_engaged = False
-        self.trip_reason = ""
+        """Begin afresh from the next sample. The robot may be anywhere by now."""
+        self._x: Array | None = None
         self._state_heard = self._user_heard = math.inf
         self._user_command: Array | None = None
-        self._early_trajectory: Trajectory | None = None
+        self.recover()
+
+    def recover(self) -> None:
+        """Begin again from the next sample, with the watchdogs still running."""
+        self.is_engaged = False
+        self.trip_reason = ""
+        self._early_trajectory: tuple[Trajectory, float] | None = None
 
     def retune(self, config: Config) -> None:
         self.law.retune(config)
@@ -56,19 +64,36 @@ class Supervisor:
     def trip(self, reason: str) -> None:
         self.trip_reason = self.trip_reason or reason
 
-    def follow(self, trajectory: Trajectory) -> float:
+    def follow(self, trajectory: Trajectory, now: float) -> float:
         """Take a new reference; returns how many times slower than asked it will be played."""
         if self.trip_reason:
             raise TrajectoryError("the controller has tripped; recover it first")
         if self.is_engaged:
             return self._reference.follow(trajectory, self._time)
-        self._early_trajectory = trajectory
+        self._early_trajectory = trajectory, now
         return 1.0
 
-    def take_early_trajectory(self) -> Trajectory | None:
-        """The trajectory that came before the first state, once there is a state to start from."""
-        trajectory, self._early_trajectory = self._early_trajectory, None
+    def take_early_trajectory(self, now: float) -> Trajectory | None:
+        """The trajectory that came before the first state, once there is a state to start from.
+
+        Raises:
+            TrajectoryError: It came so long ago that nobody expects the robot to move now.
+        """
+        if self._early_trajectory is None:
+            return None
+        (trajectory, heard), self._early_trajectory = self._early_trajectory, None
+        if now - heard > _TRAJECTORY_PATIENCE:
+            raise TrajectoryError(
+                f"it came {now - heard:.0f} s before the first state; send it again"
+            )
         return trajectory
+
+    def resting_command(self, x: Array) -> Array:
+        """What most likely acts on a robot that does not say: its weight, or the safe command."""
+        model = self._model
+        if isinstance(model, Mechanism) and self._config.model.type == "urdf":
+            return model.gravity(x[: len(model.joints)])
+        return self.law.safe_command()
 
     def hear_user(self, u: Array, now: float) -> None:
         self._user_command, self._user_heard = u, now
@@ -79,8 +104,7 @@ class Supervisor:
         """The command for this sample. On engaging, it starts from `held`, the one now acting."""
         law = self.law
         if self.trip_reason:
-            self._x, self._state_heard = x, now
-            return law.safe_command(x)
+            return self._answer_while_tripped(t, x, now)
         if isinstance(law, Assist) and self._user_command is None:
             return None
         if not self.is_engaged:
@@ -90,6 +114,7 @@ class Supervisor:
         if law.clock.dropped != dropped:
             return u  # a robot whose stamps stand still must not satisfy the watchdog
         if law.clock.restarts != restarts or t - self._time > self._longest_step:
+            self.clock_changes += 1
             self._engage(t, x, self._u)
             u = self._step(t, x, estimate)
         self._x, self._time, self._u, self._state_heard = x, t, u, now
@@ -102,22 +127,33 @@ class Supervisor:
         if now - self._state_heard > self._config.state.timeout:
             return f"no usable state for {self._config.state.timeout:g} s (state.timeout)"
         timeout = self._config.command.user_timeout
-        if self.is_engaged and now - self._user_heard > timeout:
+        if self._x is not None and now - self._user_heard > timeout:
             return f"no command from your controller for {timeout:g} s (command.user_timeout)"
         return ""
 
     def has_fresh_state(self, now: float) -> bool:
         return 0 <= now - self._state_heard <= self._config.state.timeout
 
-    def parting_command(self) -> Array:
-        """The safe command to be held for long, so without damping: that would be a steady push."""
-        at_rest = None if self._x is None else np.where(self._is_velocity, 0.0, self._x)
-        return self.law.safe_command(at_rest)
+    def parting_command(self) -> Array | None:
+        """The safe command to be held for long, so without damping: that would be a steady push.
+
+        None where it depends on a position that is not known. Zero would drop the arm, and
+        nothing has been commanded since `start` that needs to be taken back.
+        """
+        if self._x is not None:
+            return self.law.safe_command(np.where(self._is_velocity, 0.0, self._x))
+        return None if self._config.command.safe_mode == "gravity" else self.law.safe_command()
+
+    def _answer_while_tripped(self, t: float, x: Array, now: float) -> Array | None:
+        if t == self._time:  # a frozen state, whose velocity is no longer the robot's
+            return self.parting_command()
+        self._x, self._time, self._state_heard = x, t, now
+        return self.law.safe_command(x)
 
     def _engage(self, t: float, x: Array, held: Array | None) -> None:
         self._reference.reset(t, x)
         self.law.reset(held)
-        self._time, self._u = t, held
+        self._x, self._time, self._u = x, t, held
         self.is_engaged = True
 
     def _step(self, t: float, x: Array, estimate: Estimate | None) -> Array:
@@ -129,14 +165,14 @@ class Supervisor:
 
     def _read_limits(self, config: Config) -> None:
         self._config = config
-        self._error_limits = config.safety.error_limits(self._model)
+        self._error_limits = config.safety.error_limits(self._model).tolist()
         self._checks_error = bool(config.safety.max_error)
         self._longest_step = max(_LONGEST_STEP, 2 * config.state.timeout)
 
     def _check_error(self, error: Array) -> None:
-        excess = np.abs(error) > self._error_limits
-        if excess.any():
-            joint = int(np.argmax(excess))
+        excess = list(map(gt, map(abs, error.tolist()), self._error_limits))
+        if True in excess:
+            joint = excess.index(True)
             self.trip(
                 f"the tracking error of {self._reference.names[joint]} is {error[joint]:.3g}, "
                 f"past {self._error_limits[joint]:g} (safety.max_error)"

@@ -1,11 +1,12 @@
-"""JointState and Float64MultiArray as CDR bytes, for the topics that run at the loop's rate.
+"""The messages of the control path as CDR bytes.
 
 rclpy takes about as long to turn one JointState into Python objects as the control law takes for
-a step. Raw subscriptions and publications skip that, and both layouts are simple and frozen.
+a step. Raw subscriptions and publications skip that, and these layouts are simple and frozen.
 """
 
 import struct
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from erdo_ros.arrays import Array
+from erdo_ros.control.trajectory import Trajectory
 
 _PLAIN_LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 _ORIGIN = len(_PLAIN_LITTLE_ENDIAN)  # alignment counts from the end of this header
@@ -44,23 +46,50 @@ class JointDecoder:
         if data[1] != _PLAIN_LITTLE_ENDIAN[1]:
             data = _in_native_encoding(data, JointState)
         if not data.startswith(self._name_bytes, _AFTER_STAMP):
-            self._read_names(data)
+            self._names, offset = _read_names(data)
+            self._name_bytes = data[_AFTER_STAMP:offset]
         seconds, nanoseconds = _STAMP.unpack_from(data, _ORIGIN)
         position, offset = _read_doubles(data, _AFTER_STAMP + len(self._name_bytes))
         velocity, offset = _read_doubles(data, offset)
         effort, _ = _read_doubles(data, offset)
         return Joints(seconds * 10**9 + nanoseconds, self._names, position, velocity, effort)
 
-    def _read_names(self, data: bytes) -> None:
-        _frame, offset = _read_string(data, _AFTER_STAMP)
-        (count,) = _COUNT.unpack_from(data, offset)
-        offset += 4
-        names = []
-        for _ in range(count):
-            name, offset = _read_string(data, offset)
-            names.append(name)
-        self._names = tuple(names)
-        self._name_bytes = data[_AFTER_STAMP:offset]
+
+class JointPicker:
+    """Picks values, in one pass, out of JointStates that are laid out as `example` is.
+
+    Args:
+        example: A message with a position for each name.
+        sources: The places wanted, in the positions followed by the velocities.
+    """
+
+    def __init__(self, example: bytes, sources: Sequence[int]) -> None:
+        offset = _read_names(example)[1]
+        positions, after_positions = _read_doubles(example, offset)
+        velocities = _read_doubles(example, after_positions)[0]
+        names_and_count = offset + 4 - _AFTER_STAMP
+        padding = (_ORIGIN - offset - 4) % 8
+        layout = f"<{_ORIGIN}siI{names_and_count}s{padding}x{positions.size}dI"
+        if velocities.size:
+            layout += f"4x{velocities.size}d"
+        self._unpack = struct.Struct(layout).unpack_from
+        first_position, velocity_count = 4, 4 + positions.size
+        self._shape_of = itemgetter(0, 3, velocity_count)
+        self._shape = self._shape_of(self._unpack(example))
+        self._size = len(example)
+        places = (first_position + place + (place >= positions.size) for place in sources)
+        self._pick = itemgetter(1, 2, *places)
+
+    @staticmethod
+    def can_follow(example: bytes) -> bool:
+        return example[1] == _PLAIN_LITTLE_ENDIAN[1]
+
+    def __call__(self, data: bytes) -> tuple[int, tuple[float, ...]] | None:
+        """The stamp in ns and the values, or None for a message with another layout."""
+        if len(data) != self._size or self._shape_of(fields := self._unpack(data)) != self._shape:
+            return None
+        picked = self._pick(fields)
+        return picked[0] * 10**9 + picked[1], picked[2:]
 
 
 class JointEncoder:
@@ -85,6 +114,17 @@ def encode_array(values: Array, labels: Sequence[str] = ()) -> bytes:
     return _with_doubles(data + _COUNT.pack(0), values)
 
 
+class ArrayEncoder:
+    """Writes Float64MultiArrays of one size, with no layout."""
+
+    def __init__(self, size: int) -> None:
+        self._start = encode_array(np.zeros(size))[: -8 * size]
+        self._pack = struct.Struct(f"<{size}d").pack
+
+    def __call__(self, values: Array) -> bytes:
+        return self._start + self._pack(*values.tolist())
+
+
 def decode_array(data: bytes) -> Array:
     """The `data` of a std_msgs/Float64MultiArray, read-only."""
     if data[1] != _PLAIN_LITTLE_ENDIAN[1]:
@@ -93,6 +133,53 @@ def decode_array(data: bytes) -> Array:
     for _ in range(_COUNT.unpack_from(data, _ORIGIN)[0]):
         offset = _read_string(data, offset)[1] + 8
     return _read_doubles(data, offset + 4)[0]
+
+
+def decode_trajectory(data: bytes) -> Trajectory | None:
+    """A trajectory_msgs/JointTrajectory, read by columns rather than point by point.
+
+    None unless it has points that all hold positions and the same other fields.
+    """
+    if data[1] != _PLAIN_LITTLE_ENDIAN[1]:
+        return None
+    names, offset = _read_names(data)
+    (count,) = _COUNT.unpack_from(data, offset)
+    if not count or not (width := _COUNT.unpack_from(data, offset + 4)[0]):
+        return None
+    offset += 4
+    fields = []  # the first point's positions, velocities, accelerations and efforts
+    for _ in range(4):
+        values, end = _read_doubles(data, offset)
+        fields.append((offset, end - values.nbytes, values.size))
+        offset = end
+    next_point = offset + _STAMP.size
+    stride = next_point + 4 + (_ORIGIN - next_point - 4) % 8 - fields[0][1]
+    if next_point + (count - 1) * stride > len(data):
+        return None
+
+    def column(kind: str, start: int, size: int = 1, rows: int = count) -> np.ndarray:
+        return np.ndarray((rows, size), kind, data, start, (stride, np.dtype(kind).itemsize))
+
+    if np.any(column("<u4", next_point, rows=count - 1) != width) or any(
+        np.any(column("<u4", size_at) != size) for size_at, _, size in fields[1:]
+    ):
+        return None
+    seconds, nanoseconds = _STAMP.unpack_from(data, _ORIGIN)
+    times = column("<i4", offset).astype(np.int64) * 10**9 + column("<u4", offset + 4)
+    points = (column("<f8", start, size) for _, start, size in fields[:3])
+    return Trajectory(names, (seconds * 10**9 + nanoseconds) / 1e9 or None, times / 1e9, *points)
+
+
+def _read_names(data: bytes) -> tuple[tuple[str, ...], int]:
+    """The list of names that follows a header, and the offset after it."""
+    _frame, offset = _read_string(data, _AFTER_STAMP)
+    (count,) = _COUNT.unpack_from(data, offset)
+    offset += 4
+    names = []
+    for _ in range(count):
+        name, offset = _read_string(data, offset)
+        names.append(name)
+    return tuple(names), offset
 
 
 def _string(text: str) -> bytes:

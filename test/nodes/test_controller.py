@@ -89,6 +89,24 @@ def test_a_repeated_or_late_stamp_makes_no_dip(bench):
     assert robot.node.report().values["dropped_samples"] == 2
 
 
+def test_of_states_that_have_queued_up_only_the_newest_is_answered(bench):
+    robot = bench()
+    applied = robot.graph.collect(JointState, "/erdo/controller/applied")
+    robot.answer(t=1.0)
+    for k in range(1, 40):
+        robot.graph.publish_state(1 + k / 1000, (0, 0), (math.nan, 0) if k == 39 else (0, 0))
+    assert robot.graph.set("controller", "controller.bandwidth", 21).successful
+    assert [each.header.stamp.nanosec for each in applied] == [0, 38_000_000]
+
+
+def test_commands_keep_to_the_rate_limit_but_the_safe_one_does_not_wait(bench):
+    robot = bench({"command.rate_limit": [100, 100]})
+    commands = [robot.answer()] + [robot.answer((1, -1)) for _ in range(20)]
+    assert np.abs(np.diff(commands, axis=0)).max() == pytest.approx(1.0)
+    assert robot.graph.transition("controller", label="deactivate")
+    assert list(robot.commands[21].data) == SAFE
+
+
 def test_no_kick_after_saturating_and_being_moved_while_inactive(bench):
     robot = bench({"command.limit": [5, 5], "command.safe": None})
     robot.answer()

@@ -98,6 +98,31 @@ def test_stamps_that_start_again_reset_it_once(bench):
     assert robot.node.report().values["restarts"] == 1
 
 
+def test_played_inputs_win_over_a_controller_that_answers_the_played_states(bench):
+    robot = bench()
+    for k in range(100):
+        for topic, u in (("player/input", -3.0), ("controller/applied", 9.0)):
+            message = JointState(name=["a"], effort=[u])
+            message.header.stamp.nanosec = k * 5_000_000
+            robot.graph.publisher(JointState, f"/erdo/{topic}").publish(message)
+        robot.graph.publish_state(k * PERIOD, [0], [0], names="a")
+        robot.graph.until(lambda k=k: len(robot.estimates) > k)
+    assert robot.estimates[-1].effort[0] == pytest.approx(3.0, rel=1e-3)
+
+
+def test_a_backlog_is_worked_off_in_order(bench):
+    robot = bench()
+    robot.feed(0, 0.1)
+    # One command and then silence: the samples that waited for the next are released together.
+    applied = robot.graph.publisher(JointState, "/erdo/controller/applied")
+    applied.publish(JointState(name=["a"], effort=[-3.0]))
+    for k in range(20, 120):
+        robot.graph.publish_state(k * PERIOD, [0], [0], [-3.0], names="a")
+    robot.graph.until(lambda: len(robot.estimates) == 120)
+    stamps = [estimate.header.stamp.nanosec for estimate in robot.estimates]
+    assert stamps == [k * 5_000_000 for k in range(120)]
+
+
 def test_a_saved_history_gives_a_warm_start(bench, tmp_path):
     robot = bench({"history.path": str(tmp_path / "history.json")})
     cold = robot.feed(0, 1)

@@ -12,11 +12,11 @@ def sample(t):
 
 
 def released(pairing):
-    return [
-        event
-        for inputs, state in pairing.release()
-        for event in [*((t, u[0]) for t, u in inputs), state.time]
-    ]
+    events = []
+    while pairing.is_ready():
+        inputs, state = pairing.release()
+        events += [*((t, u[0]) for t, u in inputs), state.time]
+    return events
 
 
 @pytest.mark.parametrize("lock_step", [False, True])
@@ -50,6 +50,26 @@ def test_when_our_controller_falls_silent_the_effort_takes_over():
         events += released(pairing)
     assert [event for event in events if isinstance(event, float)] == [k / 100 for k in range(30)]
     assert (events[-2], pairing.source) == ((0.28, 7.0), "effort")
+
+
+def test_commands_that_keep_coming_are_waited_for_however_late():
+    pairing, events = InputPairing("auto", lock_step=False), []
+    pairing.add_applied(-1.0, np.array([-1.0]))
+    for k in range(100):
+        pairing.add_sample(sample(k / 100), np.array([7.0]))
+        pairing.add_applied((k - 50) / 100, np.array([k - 50]))
+        events += released(pairing)
+    assert events[-3:] == [0.48, (0.48, 48), 0.49]
+
+
+def test_a_backlog_is_cut_short_and_loses_no_command():
+    pairing = InputPairing("auto", lock_step=False)
+    for k in range(1000):
+        pairing.add_sample(sample(k / 1000), None)
+        pairing.add_applied(k / 1000, np.array([k]))
+    events = released(pairing)
+    assert [event[1] for event in events if isinstance(event, tuple)] == list(range(999))
+    assert len(events) - 999 == 1000 - pairing.skipped < 300
 
 
 def test_stamps_that_start_again_hold_nothing_up():

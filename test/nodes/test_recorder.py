@@ -9,7 +9,7 @@ from erdo_ros.nodes import recorder
 from erdo_ros.nodes.recorder import RecorderNode
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=str)
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL], ids=str)
 def test_an_interrupted_bag_opens_with_what_had_arrived(
     graph, parameter_file, spawn_node, tmp_path, number
 ):

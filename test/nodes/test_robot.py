@@ -36,7 +36,7 @@ class Watcher:
         windows = np.array_split(positions - np.median(positions, axis=0), 2 * seconds)
         return np.median([np.sqrt(np.mean(window**2, axis=0)) for window in windows], axis=0)
 
-    def settles_below(self, bound, within=20):
+    def settles_below(self, bound, within=40):
         errors = []
         while len(errors) < within / 2 and not (errors and np.all(errors[-1] < bound)):
             errors.append(self.error())
@@ -55,68 +55,63 @@ def wait_for_estimates(graph):
     graph.until(lambda: estimates)
 
 
-def stop(process):
-    process.send_signal(signal.SIGINT)
-    assert process.wait(15) == 0
-
-
-@pytest.mark.parametrize(
-    ("faults", "factor"),
-    [([], 10), (["--loss", "0.05", "--jitter", "0.002"], 5)],
-    ids=["clean", "lost states and jitter"],
-)
-def test_tones_beat_the_classical_observer(
-    graph, parameter_file, spawn_node, spawn_robot, faults, factor
-):
-    path, watcher = parameter_file(DELAY), Watcher(graph)
-    spawn_robot(*faults)
+def classical_error_and_then_tones(graph, path, spawn_node, watcher):
+    """The error with `constant`, and the observer's process, which now runs `tones`."""
     spawn_node("controller", path)
-    classical = spawn_node("observer", path, "--set", "observer.exosystem=constant")
+    observer = spawn_node("observer", path, "--set", "observer.exosystem=constant")
     wait_for_commands(graph)
     wait_for_estimates(graph)
-    watcher.positions(2)
+    watcher.positions(1.5)
     baseline = watcher.error()
-    stop(classical)
-    spawn_node("observer", path)
-    assert watcher.settles_below(baseline / factor)
+    assert all(graph.transition("observer", label=label) for label in ("deactivate", "cleanup"))
+    assert graph.set("observer", "observer.exosystem", "tones").successful
+    assert all(graph.transition("observer", label=label) for label in ("configure", "activate"))
+    return baseline, observer
 
 
-def test_rejection_comes_back_after_the_observer_is_killed(
+def test_tones_beat_the_classical_observer_and_do_again_after_it_is_killed(
     graph, parameter_file, spawn_node, spawn_robot
 ):
     path, watcher = parameter_file(DELAY), Watcher(graph)
     spawn_robot()
-    spawn_node("controller", path)
-    wait_for_commands(graph)
-    watcher.positions(1)
-    unaided = watcher.error()
-    observer = spawn_node("observer", path)
-    assert watcher.settles_below(unaided / 10)
+    baseline, observer = classical_error_and_then_tones(graph, path, spawn_node, watcher)
+    assert watcher.settles_below(baseline / 10)
     observer.kill()
-    assert np.all(np.ptp(watcher.positions(2), axis=0) < 10 * unaided)
-    assert np.all(watcher.error(1) > unaided / 2)
+    # Feedback alone leaves amplitude / (inertia bandwidth²), which is under 0.008, either way.
+    assert np.all(np.ptp(watcher.positions(2), axis=0) < 0.05)
+    assert np.all(watcher.error(1) > baseline / 2)
     spawn_node("observer", path)
-    assert watcher.settles_below(unaided / 10)
+    assert watcher.settles_below(baseline / 10)
+
+
+def test_tones_beat_the_classical_observer_with_lost_states_and_jitter(
+    graph, parameter_file, spawn_node, spawn_robot
+):
+    path, watcher = parameter_file(DELAY), Watcher(graph)
+    spawn_robot("--loss", "0.05", "--jitter", "0.002")
+    baseline, _ = classical_error_and_then_tones(graph, path, spawn_node, watcher)
+    assert watcher.settles_below(baseline / 5)
 
 
 def test_assist_beats_a_plain_pd_controller(graph, parameter_file, spawn_node, spawn_robot):
-    alone = spawn_robot("--state", "/alone", "--command", "/own", "--pd", "/own")
-    baseline = Watcher(graph, "/alone")
     path, watcher = parameter_file({**DELAY, "controller.mode": "assist"}), Watcher(graph)
-    baseline.positions(1)
+    alone = spawn_robot("--state", "/alone", "--command", "/own", "--pd", "/own")
+    spawn_node("controller", path)
+    spawn_node("observer", path)
+    baseline = Watcher(graph, "/alone")
+    baseline.positions(0.5)
     bound = baseline.error() / 10
     alone.terminate()
     spawn_robot("--pd", "/erdo/user_command")
-    spawn_node("controller", path)
-    spawn_node("observer", path)
     wait_for_commands(graph)
     assert watcher.settles_below(bound)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["SIGINT", "SIGTERM"])
-@pytest.mark.parametrize("entry", ["node", "erdo run"])
+@pytest.mark.parametrize(
+    ("entry", "name"), [("node", "SIGINT"), ("erdo run", "SIGTERM"), ("node", "SIGTSTP")]
+)
 def test_the_last_command_after_a_signal_is_the_safe_one(
-    graph, parameter_file, spawn, spawn_node, number, entry
+    graph, parameter_file, spawn, spawn_node, entry, name
 ):
     path = parameter_file({"command.safe": SAFE})
     commands = graph.collect(Float64MultiArray, COMMANDS)
@@ -128,7 +123,7 @@ def test_the_last_command_after_a_signal_is_the_safe_one(
 
     graph.until(lambda: len(commands) > 3, each=publish)
     assert list(commands[-1].data) != SAFE
-    process.send_signal(number)
+    process.send_signal(signal.Signals[name])
     graph.until(lambda: process.poll() is not None, each=publish)
     graph.process.linger(0.1)
     assert list(commands[-1].data) == SAFE

@@ -54,7 +54,7 @@ def test_commands_are_finite_and_within_limits(changes, events):
     for event in events:
         with contextlib.suppress(SampleError, TrajectoryError):
             if isinstance(event, Trajectory):
-                supervisor.follow(event)
+                supervisor.follow(event, 0.0)
                 continue
             stamp = min(stamp + event[0], 2 * 10**18)
             _, t, x = reader.read(encode(stamp, *(np.array(row, float) for row in event[1:])))
@@ -80,6 +80,31 @@ def test_a_change_of_clock_does_not_throw_a_moving_reference(stamps):
             largest = max(largest, abs(u[0]))
     assert largest < 40
     assert abs(supervisor.x_d[0]) < 0.01
+
+
+def test_a_trajectory_waits_for_the_first_state_but_not_for_long():
+    _, supervisor = supervisor_for({})
+    trajectory = Trajectory("ab", None, [1.0], [(1.0, 1.0)])
+    supervisor.follow(trajectory, now=0.0)
+    assert supervisor.take_early_trajectory(now=1.0) is trajectory
+    supervisor.follow(trajectory, now=0.0)
+    with pytest.raises(TrajectoryError, match="60 s before the first state"):
+        supervisor.take_early_trajectory(now=60.0)
+
+
+def test_the_watchdog_runs_on_after_a_recovery():
+    _, supervisor = supervisor_for({})
+    supervisor.answer(1.0, np.zeros(4), None, now=0.0)
+    supervisor.trip("a test")
+    supervisor.recover()
+    assert "state.timeout" in supervisor.overdue(0.2)
+
+
+def test_gravity_sends_nothing_while_the_position_is_unknown():
+    _, supervisor = supervisor_for({"command.safe_mode": "gravity"})
+    supervisor.answer(1.0, np.zeros(4), None, now=0.0)
+    supervisor.start()
+    assert supervisor.parting_command() is None
 
 
 def test_the_parting_command_has_no_damping():

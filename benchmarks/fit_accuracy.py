@@ -15,6 +15,7 @@ from tqdm import trange
 
 from benchmarks.joint_logs import Joint, Pid, chirp, open_loop, sines, steps, write_table
 from erdo_ros.analysis.fit import fit_recording
+from erdo_ros.analysis.fit.tuning import tune
 from erdo_ros.logs import read_recording
 
 TARGET = 0.05
@@ -70,12 +71,14 @@ def main() -> None:
     parser.add_argument("--logs", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    errors, delays = defaultdict(list), []
+    errors, delays, chosen = defaultdict(list), [], []
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         for seed in trange(arguments.seed, arguments.seed + arguments.logs, disable=None):
             joint, log, kinds = random_log(seed)
             table = write_table(Path(folder, "log.csv"), log, velocity=seed % 2 == 0)
-            fit = fit_recording(read_recording(table)).joints[0].fit
+            robot = fit_recording(read_recording(table))
+            fit = robot.joints[0].fit
+            chosen.append(tune(robot).exosystem == ("angle" if "cogging" in kinds else "tones"))
             names = ("inertia", "damping", "coulomb")
             error = [abs(getattr(fit, name).value / getattr(joint, name) - 1) for name in names]
             for kind in ("all", "positions only" if seed % 2 else "with velocity", *kinds):
@@ -95,6 +98,7 @@ def main() -> None:
     for kind, rows in sorted(errors.items()):
         within = f"{np.sum(np.max(rows, axis=1) <= TARGET)} of {len(rows)}"
         print(f"{kind:16} {within:>20}  ", *(f"{error:.2%}" for error in np.median(rows, axis=0)))
+    print(f"the right exosystem in {sum(chosen)} of {len(chosen)}")
     if delays:
         print(
             f"delay determined in {len(delays)}: median error {1e3 * np.median(delays):.3f} ms, "

@@ -76,8 +76,12 @@ def fit_joint(motion: Motion, known_delay: float | None = None) -> JointFit:
     effort = motion.effort(0.0)
     if np.ptp(effort) <= 1e-6 * np.max(np.abs(effort)):
         return _undetermined(motion, _CONSTANT)
-    if np.sum(motion.weight) < 20 or np.ptp(motion.position) == 0 or motion.speed == 0:
-        return _undetermined(motion, _STILL)
+    if (
+        np.sum(motion.weight) < 20
+        or np.ptp(motion.position) == 0
+        or not motion.smooth_velocity.any()
+    ):
+        return _without_model(motion, prior, _STILL)
     fit = _fit(motion, prior, delays)
     if isinstance(fit, JointFit):
         return fit
@@ -88,10 +92,18 @@ def fit_joint(motion: Motion, known_delay: float | None = None) -> JointFit:
         and mirrored.unexplained < 0.2
     ):
         return _undetermined(motion, _REVERSED)
-    # With no joint to speak of, the input itself shows what the disturbance is periodic in.
+    return _without_model(motion, prior, fit)
+
+
+def _without_model(motion: Motion, prior: Prior, doubt: str) -> JointFit:
+    """With no joint to speak of, the input itself shows what the disturbance is periodic in."""
+    if np.sum(motion.weight) < 0.5 * np.sum(motion.weight_at_rest):  # a joint that is held
+        motion = replace(motion, weight=motion.weight_at_rest)
+    if np.sum(motion.weight) < 20:
+        return _undetermined(motion, doubt)
     nothing = Guess(np.zeros(3), None, prior.mean, 0.0)
     regression = Regression(motion, nothing, _turning_speed(motion), prior, range(DELAY + 1))
-    return replace(_undetermined(motion, fit), terms=_terms(with_terms(regression)))
+    return replace(_undetermined(motion, doubt), terms=_terms(with_terms(regression)))
 
 
 def _fit(motion: Motion, prior: Prior, delays: list[float]) -> JointFit | str:

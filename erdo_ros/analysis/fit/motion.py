@@ -16,6 +16,7 @@ class Motion:
         time: The middle of each step, in seconds from the first sample.
         smooth_velocity: At the steps' edges, with just enough smoothing to tell its sign.
         weight: Falls smoothly to 0 at the ends, gaps, spikes and standstills.
+        weight_at_rest: The same, but with the standstills kept.
         noise: The standard deviation of one velocity sample.
         derived: Whether the velocity was derived from the positions.
         input_time, input_integral: The held input's running integral.
@@ -28,6 +29,7 @@ class Motion:
     acceleration: Array
     smooth_velocity: Array
     weight: Array
+    weight_at_rest: Array
     noise: float
     derived: bool
     input_time: Array
@@ -35,8 +37,8 @@ class Motion:
 
     @property
     def speed(self) -> float:
-        """The RMS velocity, without its noise."""
-        return float(np.sqrt(np.mean(self.smooth_velocity**2)))
+        """The RMS velocity, without its noise. Never zero, since it serves as a scale."""
+        return max(float(np.sqrt(np.mean(self.smooth_velocity**2))), 1e-100)
 
     @property
     def length(self) -> int:

@@ -12,9 +12,9 @@ from erdo_ros.analysis.fit.regression import Regression, Term, band_edges
 _MOST_TERMS = 12
 _SIGNIFICANT = 60.0  # chi-square; noise reaches about 25 somewhere in a long spectrum
 _SMALLEST = 0.003  # of the input's deviation
-_MODEL_ERROR = 0.05  # a term this small beside the joint's own effort there is only model error
+_MODEL_ERROR = 0.05  # a tone this small beside the joint's own effort there is only model error
 _FEWEST_CYCLES = 1.5
-_FEW_CYCLES = (1.0, 1.5, 2.0)
+_FEW_CYCLES = np.arange(1.0, 6.5, 0.5).tolist()
 _HIGHEST_ORDER = 1000
 _FEWEST_TURNS = 3
 _PEAKS = 3
@@ -81,6 +81,8 @@ def _search(regression: Regression, orders_first: bool) -> Regression:
 
 def _best_order(regression: Regression) -> _Candidate | None:
     motion = regression.motion
+    if np.ptp(motion.position) < math.tau / _HIGHEST_ORDER:
+        return None
     whitened = fft.irfft(regression.residual / np.sqrt(regression.floor), motion.length)
     whitened = whitened[: len(motion.time)] * motion.weight
     order = _best_of(regression, "angle", _order_rates(regression, whitened))
@@ -148,7 +150,7 @@ def _best_of(regression: Regression, kind: str, rates: list[float]) -> _Candidat
         if (
             gain > (best.gain if best else _SIGNIFICANT * regression.overlap)
             and term.amplitude > smallest
-            and explained > _MODEL_ERROR**2 * (joint @ gram @ joint)
+            and (kind == "angle" or explained > _MODEL_ERROR**2 * (joint @ gram @ joint))
         ):
             best = _Candidate(term, gain)
     return best

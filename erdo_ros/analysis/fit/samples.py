@@ -98,8 +98,8 @@ class Samples:
         smooth, left, width = _smoothed(velocity, noise, derived)
         ramp = max(8, round(6 * width)) if step < 0.01 else 2
         slow = np.abs(smooth) <= max(3 * left, _SLOW * np.sqrt(np.mean(smooth**2)))
-        unusable = spikes | ndimage.binary_opening(slow, np.ones(ramp, bool))
-        unusable |= _in_gaps(edges, self.time, _GAP * self.period)
+        still = ndimage.binary_opening(slow, np.ones(ramp, bool))
+        unusable = spikes | _in_gaps(edges, self.time, _GAP * self.period)
         unusable |= edges < self.input_time[0]
 
         end = max(self.time[-1], self.input_time[-1]) + 1.0
@@ -111,7 +111,8 @@ class Samples:
             velocity=middles(velocity),
             acceleration=np.diff(velocity) / step,
             smooth_velocity=smooth,
-            weight=middles(_fade(unusable, ramp)),
+            weight=middles(_fade(unusable | still, ramp)),
+            weight_at_rest=middles(_fade(unusable, ramp)),
             noise=noise,
             derived=derived,
             input_time=np.r_[self.input_time[0] - 1.0, self.input_time, end],

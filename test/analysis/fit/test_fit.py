@@ -132,6 +132,16 @@ def test_feedback_alone_determines_nothing_and_says_what_to_record(fit, target, 
     assert "not determined" in tune(robot).caution
 
 
+@pytest.mark.parametrize("noise", [0.0, 1e-3])
+def test_a_joint_held_quite_still_shows_its_tones_in_the_input(fit, noise):
+    time = np.arange(0, 8, 0.002)
+    state = noise * np.random.default_rng(0).normal(size=(len(time), 2)) * [1e-3, 1]
+    joint = fit(np.column_stack([time, state, [-TONES(t) for t in time]])).joints[0]
+    assert not joint.fit.inertia.determined
+    tones = [term.rate / math.tau for term in main_terms(joint)]
+    assert tones == pytest.approx([1.3, 4.7, 11.0], rel=0.01)
+
+
 def test_a_joint_that_never_reverses_leaves_only_coulomb_friction_open(fit):
     joint = Joint()
     found = fit(joint.log(open_loop(lambda time: 6 + 0.4 * EFFORT(time)), 12)).joints[0].fit

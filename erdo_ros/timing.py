@@ -6,11 +6,12 @@ from bisect import bisect_left, bisect_right
 
 import numpy as np
 
-from erdo_ros.arrays import Array
+from erdo_ros.arrays import LARGEST, Array
 
 _PERIOD_MEMORY = 50  # steps that the typical period averages over
 _GAP_PERIODS = 5.0
 _FIRST_STEPS = 5
+_LONGEST_PERIOD = 60.0  # s
 _RESTART_JUMP = 0.5  # s; a stamp further back than this is not just a late message
 _RESTART_RUN = 20  # ordered stamps in a row that prove a smaller jump back
 _MAX_HELD = 65_536
@@ -50,7 +51,7 @@ class SampleClock:
 
     def advance(self, t: float, usable: bool = True) -> Tick:
         """Take the stamp of a sample, which is dropped in any case unless `usable`."""
-        if not (usable and math.isfinite(t)):
+        if not (usable and abs(t) < LARGEST):
             self.dropped += 1
             return Tick.DROP
         step = t - self.time
@@ -61,7 +62,7 @@ class SampleClock:
             return Tick.RESUME
         if self.steps < _FIRST_STEPS and step * _GAP_PERIODS**2 < self.period:
             self.steps = 0  # what passed for the period was a pause at start-up
-        longest = max(self._gap, _GAP_PERIODS * self.period) if self.steps else step
+        longest = max(self._gap, _GAP_PERIODS * self.period) if self.steps else _LONGEST_PERIOD
         self.steps += 1
         self.period += (min(step, longest) - self.period) / min(self.steps, _PERIOD_MEMORY)
         self.step = step if step <= longest else self.period

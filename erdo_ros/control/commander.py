@@ -12,6 +12,7 @@ from erdo_ros.models import Mechanism, Model, build_model
 from erdo_ros.timing import SampleClock
 
 _FADE_TIME_CONSTANTS = 5.0  # after which less than 1% of a hand-over is left
+_FEWEST_STUCK = 20  # samples; fewer may be the start of a clock that was set back
 
 
 class Commander:
@@ -70,7 +71,7 @@ class Commander:
         self._awaits_handover = command is not None
         self._offset: Array | None = None
         self._offset_share = 0.0
-        self._sent_at = math.inf
+        self._sent_at, self._skipped = math.inf, 0
         self.saturated = False
 
     def _within_limits(self, u: Array) -> Array:
@@ -93,12 +94,16 @@ class Commander:
             reach = self._rate * step
             u = np.minimum(np.maximum(u, self._last - reach), self._last + reach)
         self._last = u = self._within_limits(u)
-        self._sent_at = self.clock.time
+        self._sent_at, self._skipped = self.clock.time, 0
         self.saturated = u.tobytes() != wanted.tobytes()
         return u.copy()
 
     def _skip(self, t: float) -> Array:
         """For a sample that gives no command: the last one, or the safe one if this goes on."""
-        if math.isfinite(t) and t - self._sent_at > self.config.state.timeout:
+        self._skipped += 1
+        timeout = self.config.state.timeout
+        # Stamps that stand still or are not numbers tell no time, so the samples are counted too.
+        is_stuck = self._skipped > max(timeout / self.clock.period, _FEWEST_STUCK)
+        if is_stuck or (math.isfinite(t) and t - self._sent_at > timeout):
             self._last = self._safe
         return self._within_limits(self._last)

@@ -79,7 +79,7 @@ class ToneFilter:
         if abs(step - self._step) > _SAME_STEP * step:
             innovation = innovation * (step / self._step)
         if self.from_positions:
-            self._position_error -= self._position_gain * innovation
+            self._position_error = self._position_error - self._position_gain * innovation
             self._momentum_error -= self._momentum_gain * innovation
         self.bias = self.bias + self._bias_gain * innovation
         if self.rates.size:

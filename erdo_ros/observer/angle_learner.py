@@ -111,12 +111,12 @@ class AngleLearner(Learner):
                 self.has_fitted = self.has_fitted or span.track.length > 0
             assert self._newest.angle is not None
             now = float(self._newest.angle[channel])
-            # A longer span knows an order more precisely, so it goes first.
             offered = [
                 tone
-                for span in reversed(spans)
+                for span in spans
                 for tone in self._trusted(span.track, span.grid, now, span.stride)
             ]
+            offered.sort(key=lambda tone: tone.doubt * tone.resolution**2)  # its order's variance
             self._banks[channel].install(offered, self._travel[channel], spans[0].track)
             yield
 

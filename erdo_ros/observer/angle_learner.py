@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
+from erdo_ros.observer.exosystem import EntriesCopy
 from erdo_ros.observer.grid import BAND, Grid
 from erdo_ros.observer.learner import BLOCK, SPARE_TONES, Learner
 from erdo_ros.observer.tone_filter import ToneFilter
@@ -123,12 +123,14 @@ class AngleLearner(Learner):
     def _tracks(self) -> Iterator[ToneTrack]:
         return (span.track for spans in self._spans for span in spans)
 
-    def entries(self) -> list[dict[str, Any]]:
-        entries = []
+    def copy_entries(self) -> EntriesCopy:
+        stretches = {}
         for channel, spans in enumerate(self._spans):
             grid = next((span.grid for span in spans if span.grid.complete), None)
             if grid is not None:
-                stretch = grid.stretch({0: 1.0}, grid.complete)
-                pairs = zip(stretch.places.tolist(), stretch.values.tolist(), strict=True)
-                entries += [{"channel": channel, "angle": at, "mean": mean} for at, mean in pairs]
-        return entries
+                stretches[channel] = grid.stretch({0: 1.0}, grid.complete)
+        return lambda: [
+            {"channel": channel, "angle": angle, "mean": mean}
+            for channel, stretch in stretches.items()
+            for angle, mean in zip(stretch.places.tolist(), stretch.values.tolist(), strict=True)
+        ]

@@ -1,11 +1,14 @@
 """What the observer needs from each kind of exosystem."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 from erdo_ros.config import Config
 from erdo_ros.observer.estimate import Estimate
 from erdo_ros.observer.regressor import Impulse
+
+EntriesCopy = Callable[[], list[dict[str, Any]]]
 
 
 class Exosystem(ABC):
@@ -39,6 +42,10 @@ class Exosystem(ABC):
     @abstractmethod
     def entries(self) -> list[dict[str, Any]]:
         """The stack, ready for JSON."""
+
+    def copy_entries(self) -> EntriesCopy:
+        """`entries` as they are now, for a call later on or in another thread."""
+        return self.entries().copy
 
     @abstractmethod
     def learned(self) -> dict[str, Any]:

@@ -4,9 +4,9 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from erdo_ros.config import Config
+from erdo_ros.observer.exosystem import EntriesCopy
 from erdo_ros.observer.grid import Grid
 from erdo_ros.observer.regressor import Impulse
 from erdo_ros.observer.tone_bank import Tone, ToneBank
@@ -109,5 +109,5 @@ class Learner(ABC):
         """Run a saved tone until the stack has had the time to confirm it."""
 
     @abstractmethod
-    def entries(self) -> list[dict[str, Any]]:
-        """The stack that most tones are fitted to, ready for JSON."""
+    def copy_entries(self) -> EntriesCopy:
+        """The stack that most tones are fitted to. Only arrays are copied now, which is quick."""

@@ -93,16 +93,21 @@ class Observer:
 
     def history(self) -> dict[str, Any]:
         """The history stack and what was learned from it, ready for JSON."""
-        estimate = self.estimate
-        return {
+        return self.copy_history()()
+
+    def copy_history(self) -> Callable[[], dict[str, Any]]:
+        """`history` in two steps: a quick copy now, and the rest when called, in any thread."""
+        estimate, entries = self.estimate, self._exosystem.copy_entries()
+        min_eigenvalue = self.min_eigenvalue
+        return lambda: {
             "exosystem": self.kind,
             "channels": list(self.model.channels),
-            "min_eigenvalue": self.min_eigenvalue,
+            "min_eigenvalue": min_eigenvalue,
             "rank_condition": estimate.rank_condition,
             "frequencies": estimate.frequencies,
             "amplitudes": estimate.amplitudes,
             "orders": estimate.orders,
-            "entries": self._exosystem.entries(),
+            "entries": entries(),
         }
 
     def clear_history(self) -> None:
@@ -112,12 +117,17 @@ class Observer:
 
     def snapshot(self) -> dict[str, Any]:
         """All that a warm start needs, ready for `storage.save_history`."""
-        return {
+        return self.copy_snapshot()()
+
+    def copy_snapshot(self) -> Callable[[], dict[str, Any]]:
+        """`snapshot` in two steps, as `copy_history` takes them."""
+        known = {
             "exosystem": self.kind,
             "model": self.model.identity(),
             "learned": self._exosystem.learned(),
-            "entries": self._exosystem.entries(),
         }
+        entries = self._exosystem.copy_entries()
+        return lambda: {**known, "entries": entries()}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Start warm from a snapshot of this model. `storage.load_history` checks that it is."""

@@ -10,7 +10,7 @@ from erdo_ros.config import Config
 from erdo_ros.models import Model
 from erdo_ros.observer.angle_learner import AngleLearner, finest_spacing
 from erdo_ros.observer.estimate import ToneEstimate
-from erdo_ros.observer.exosystem import Exosystem
+from erdo_ros.observer.exosystem import EntriesCopy, Exosystem
 from erdo_ros.observer.learner import Learner
 from erdo_ros.observer.regressor import Impulse
 from erdo_ros.observer.time_learner import TimeLearner
@@ -112,8 +112,12 @@ class ToneExosystem(FixedExosystem):
         return self._learner.min_eigenvalue
 
     def entries(self) -> list[dict[str, Any]]:
+        return self.copy_entries()()
+
+    def copy_entries(self) -> EntriesCopy:
         """The saved stack stands in until there is a new one: its phases mean nothing now."""
-        return self._learner.entries() or self._saved_entries
+        entries, saved = self._learner.copy_entries(), self._saved_entries
+        return lambda: entries() or saved
 
     def learned(self) -> dict[str, Any]:
         rates = self._filter.rates.tolist()

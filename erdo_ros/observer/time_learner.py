@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from erdo_ros.config import Config
+from erdo_ros.observer.exosystem import EntriesCopy
 from erdo_ros.observer.follower import Follower
 from erdo_ros.observer.grid import BAND, Grid
 from erdo_ros.observer.learner import BLOCK, SPARE_TONES, Learner
@@ -143,11 +143,14 @@ class TimeLearner(Learner):
     def _tracks(self) -> Iterator[ToneTrack]:
         return (follower.track for channel in self._channels for follower in channel.disturbance)
 
-    def entries(self) -> list[dict[str, Any]]:
+    def copy_entries(self) -> EntriesCopy:
         if not self._spans or not (complete := self._spans[self._main].grid.complete):
-            return []
+            return list
         grid = self._spans[self._main].grid
         stretches = [grid.stretch({row: 1.0}, complete) for row in range(len(self._banks))]
-        times = (self._origin + stretches[0].places).tolist()
-        means = np.array([stretch.values for stretch in stretches]).T.tolist()
-        return [{"time": time, "mean": mean} for time, mean in zip(times, means, strict=True)]
+        times = self._origin + stretches[0].places
+        means = np.array([stretch.values for stretch in stretches]).T
+        return lambda: [
+            {"time": float(time), "mean": mean.tolist()}
+            for time, mean in zip(times, means, strict=True)
+        ]

@@ -32,6 +32,7 @@ class ToneTrack:
     Attributes:
         length: of the stretch that `model` was fitted to.
         spectrum: of what it left there.
+        min_eigenvalue: how well that stretch tells the trusted tones apart; None before a fit.
     """
 
     def __init__(self, most_tones: int, slowest_rate: float, may_drift: bool) -> None:
@@ -43,6 +44,7 @@ class ToneTrack:
         self.model = ToneModel.empty()
         self._standings: dict[int, Standing] = {}
         self.length = 0.0
+        self.min_eigenvalue: float | None = None
         self._fit: Fit | None = None
         self.spectrum: Spectrum | None = None
 
@@ -50,12 +52,6 @@ class ToneTrack:
         """Of each tone of the newest model, or of an earlier one."""
         labels = (model or self.model).labels.tolist()
         return [self._standings.get(label) or Standing() for label in labels]
-
-    @property
-    def min_eigenvalue(self) -> float | None:
-        return (
-            None if self._fit is None else self._fit.min_eigenvalue(self._trusted(self._fit.model))
-        )
 
     @property
     def is_settled(self) -> bool:
@@ -92,6 +88,7 @@ class ToneTrack:
                 break
             fit, spectrum = yield from self._refine(stretch)
         if not len(self.model.rates):
+            self.min_eigenvalue = 1.0
             return
         yield
         if self._keep(self._audible(spectrum) & ~self._splinters(spectrum)):
@@ -106,6 +103,7 @@ class ToneTrack:
                 self._standings[label] = Standing()  # it has become another tone
             self._standings[label].noise = share
         self._mark_harmonics()
+        self.min_eigenvalue = fit.min_eigenvalue(self._trusted(fit.model))
 
     @property
     def _bin(self) -> float:

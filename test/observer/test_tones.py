@@ -129,3 +129,17 @@ def test_a_joint_that_was_held_fast_recovers_as_the_classical_observer_does(mass
     ours, classical = map(errors_after_release, ("tones", "constant"))
     assert ours.max() < 1.1 * classical.max()
     assert ours[-250:].max() < classical[-250:].max()
+
+
+def test_a_copy_of_the_history_is_not_changed_by_later_samples(mass):
+    plant = mass(push=lambda t: np.sin(20 * t))
+    plant.run(1.5)
+    observer = plant.loop.observer
+    history, copy = observer.history(), observer.copy_history()
+    plant.run(1.0)
+
+    assert copy() == history != observer.history()
+    assert history["rank_condition"]
+    assert 0.9 < history["min_eigenvalue"] <= 1.0
+    times, means = zip(*((each["time"], *each["mean"]) for each in history["entries"]), strict=True)
+    assert means == pytest.approx(np.sin(20 * np.array(times)), abs=0.01)

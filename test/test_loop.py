@@ -63,6 +63,19 @@ def test_states_that_stop_being_usable_give_the_last_command_and_then_the_safe_o
     assert_still_rejects(settled, settled.run(4.0)[-100:])
 
 
+@pytest.mark.parametrize("stamp", [4.99, math.nan])
+def test_stamps_that_stay_stuck_end_in_the_safe_command(settled, stamp):
+    commands = [settled.loop.step(stamp, REST, REST, REST)[0] for _ in range(50)]
+    assert commands[0] != commands[-1] == 0.25
+
+
+@pytest.mark.parametrize("stamps", [[-9e11, 0, 2e-8], [-1e15, 0, 0.01], [0, 1e100, 0.01]])
+def test_an_absurd_stamp_at_the_start_passes(mass, stamps):
+    rig = mass(CLASSICAL, lambda t: 1.0, rate=100)
+    assert [rig.command(stamp) for stamp in stamps] == [0, 0, 0]
+    assert abs(rig.run(2.0, shift=0.02).error[-1]) < 1e-6
+
+
 def test_no_kick_after_saturating_stopping_and_being_moved(mass):
     def hand(t):
         """It overpowers the joint, brakes it, and then moves it on by 1 rad."""

@@ -1,10 +1,11 @@
 """Whatever samples, stamps and references arrive, commands are finite and within the limits."""
 
 import math
+from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from erdo_ros import Assist, Loop, load_config
@@ -30,15 +31,19 @@ STAMPS = st.one_of(
 SAMPLES = st.tuples(STAMPS, st.lists(VALUES, min_size=1, max_size=4), st.integers(0, 3))
 
 
+@cache
+def config_of(setup, limited):
+    config = load_config(*SETUPS[setup])
+    joints = len(config.model.joints) * limited
+    limits = {"command.limit": [LIMIT] * joints, "command.rate_limit": [RATE_LIMIT] * joints}
+    return config.updated(limits)
+
+
 class Checked:
     """A loop and an assist on its estimate, which assert the limits on every command."""
 
     def __init__(self, setup, limited=True):
-        scenario, overrides = SETUPS[setup]
-        config = load_config(scenario, overrides)
-        joints = len(config.model.joints) * limited
-        limits = {"command.limit": [LIMIT] * joints, "command.rate_limit": [RATE_LIMIT] * joints}
-        config = config.updated(limits)
+        config = config_of(setup, limited)
         self.loop, self.assist, self.limited = Loop(config), Assist(config), limited
         model = self.loop.model
         self.sizes = [len(model.measured_fields), *[len(model.state_fields)] * 2, len(model.joints)]
@@ -64,7 +69,7 @@ class Checked:
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("setup", SETUPS)
-@settings(max_examples=60)
+@settings(max_examples=60, phases=[Phase.generate])  # shrinking a failure takes many minutes
 @given(limited=st.booleans(), samples=st.lists(SAMPLES, min_size=5, max_size=20))
 def test_any_sequence_gives_finite_commands_within_the_limits(setup, limited, samples):
     checked, t = Checked(setup, limited), 0.0

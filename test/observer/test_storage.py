@@ -3,6 +3,7 @@ import math
 import os
 import zlib
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -67,6 +68,16 @@ def test_a_restart_is_warm_at_any_phase_and_stamp(kind, tmp_path):
     assert watch(observer, 0.25, start=1000.3) < watch(cold(kind), 0.25, start=1000.3)
     assert watch(observer, 3.0, start=1000.552) < 0.01
     assert_knows_the_rate(observer)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_files_of_format_1_keep_opening(kind):
+    """These files stand for those that users have saved. Never write them again."""
+    observer = cold(kind)
+    load_history(observer, Path(__file__).parent / "format_1" / f"{kind}.json")
+    assert_knows_the_rate(observer)
+    assert observer.history()["entries"]
+    assert watch(observer, 2.0) < 0.01
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -112,16 +112,16 @@ def experiment(name):
     with Rig(loopback=False) as rig:
         path = rig.robot_file(config)
         on = {role: ["ip", "netns", "exec", name + role] for role in ADDRESSES}
-        controller = rig.start_node("controller", path, on["controller"])
+        controller = rig.start_node("controller", path, prefix=on["controller"])
         classical = rig.start_node(
-            "observer", path, on["observer"], "--set=observer.exosystem=constant"
+            "observer", path, "--set=observer.exosystem=constant", prefix=on["observer"]
         )
         client = rig.node.create_client(Trigger, "/erdo/controller/recover")
         robot = Robot(rig, config)
         robot.wait_for(2)
         baseline = typical_error(robot, settle=2.0)
         classical.terminate()
-        rig.start_node("observer", path, on["observer"])
+        rig.start_node("observer", path, prefix=on["observer"])
 
         def check_rejection(label, settle=6.0):
             factor = baseline / typical_error(robot, settle)

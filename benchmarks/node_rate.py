@@ -19,41 +19,53 @@ TURN = 5.0  # s
 
 
 class Tally:
-    """Commands carry no stamp, so `is_answered` says whether the newest state's has come."""
+    """Commands carry no stamp, so the one held at each deadline is compared with `answers`.
 
-    def __init__(self, robot, is_answered):
-        self.robot, self._is_answered = robot, is_answered
-        self.answered = self.states = 0
+    Attributes:
+        answers: The first value of each state's command, by the state's stamp.
+    """
+
+    def __init__(self, robot, is_echo=False):
+        self.robot, self._is_echo = robot, is_echo
+        self.answers, self._held = {}, {}
         self.seconds = 0.0
 
     def run(self, seconds):
-        started = time.perf_counter()
-        for _ in self.robot.cycles(seconds):
-            self.states += 1
-            self.answered += self.robot.received_at > self.robot.sent_at and self._is_answered()
+        robot, started = self.robot, time.perf_counter()
+        for _ in robot.cycles(seconds):
+            self._held[robot.stamp] = robot.u[0] if robot.received_at > robot.sent_at else None
+            if self._is_echo:
+                self.answers[robot.stamp] = robot.x[0]
         self.seconds += time.perf_counter() - started
+        robot.rig.spin(0.1)
+
+    @property
+    def states(self):
+        return len(self._held)
 
     @property
     def share(self):
-        return self.answered / self.states
+        answered = sum(self._held.get(stamp) == u for stamp, u in self.answers.items())
+        return answered / self.states
 
 
 def ours(rig, config, namespace):
-    robot, decode, stamps = Robot(rig, config, namespace), JointDecoder(), [None]
+    tally, decode = Tally(Robot(rig, config, namespace)), JointDecoder()
 
     def on_applied(data):
-        stamps[0] = decode(data).stamp
+        applied = decode(data)
+        tally.answers[applied.stamp] = applied.effort[0]
 
     topic = f"{namespace}/controller/applied"
-    rig.node.create_subscription(JointState, topic, on_applied, qos.NEWEST, raw=True)
-    robot.wait_for(2)
-    return Tally(robot, lambda: stamps[0] == robot.stamp)
+    rig.node.create_subscription(JointState, topic, on_applied, qos.BACKLOG, raw=True)
+    tally.robot.wait_for(2)
+    return tally
 
 
 def echo(rig, config):
     robot = Robot(rig, config, "/echo")
     robot.wait_for(1)
-    return Tally(robot, lambda: robot.u[0] == robot.x[0])
+    return Tally(robot, is_echo=True)
 
 
 def main():

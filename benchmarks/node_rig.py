@@ -47,6 +47,7 @@ class Rig(contextlib.ExitStack):
             keep_on_loopback()
         os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
+        self.callback(report_contention, _processor_times())
         self.process = self.enter_context(Process())
         self.node = self.process.add(Node("rig"))
 
@@ -69,7 +70,7 @@ class Rig(contextlib.ExitStack):
         self.callback(stop, child)
         return child
 
-    def start_node(self, name, path, prefix=(), *more):
+    def start_node(self, name, path, *more, prefix=()):
         module = f"erdo_ros.nodes.{name}"
         return self.start("-m", module, "--config", path, "--activate", *more, prefix=prefix)
 
@@ -80,6 +81,22 @@ class Rig(contextlib.ExitStack):
                 raise SystemExit("interrupted")
             self.process.executor.spin_once(min(remaining, 0.1))
         return until()
+
+
+def _processor_times():
+    ticks = np.array(Path("/proc/stat").read_text().split()[1:9], dtype=float)
+    return np.append(ticks / os.sysconf("SC_CLK_TCK"), sum(os.times()[:4]))
+
+
+def report_contention(before):
+    """Timing figures mean little without this."""
+    *spent, ours = _processor_times() - before
+    total, idle, stolen = sum(spent), spent[3] + spent[4], spent[7]
+    print(
+        f"(processor time: ours {ours / total:.0%}, other programs "
+        f"{max(total - idle - stolen - ours, 0) / total:.0%}, lost to the hypervisor "
+        f"{stolen / total:.0%})"
+    )
 
 
 def stop(child):
@@ -118,12 +135,13 @@ class Robot:
         self.rig.spin(1.0)
 
     def publish(self):
-        self.stamp, self.x = self.plant.nanoseconds, self.plant.measure()[1]
-        data = self._encode(self.stamp, self.x)
-        self.sent_at = time.perf_counter()
-        self._states.publish(data)
-        self.published += 1
         self._acting = self.u
+        if reading := self.plant.measure():
+            self.stamp, self.x = self.plant.nanoseconds, reading[1]
+            data = self._encode(self.stamp, self.x)
+            self.sent_at = time.perf_counter()
+            self._states.publish(data)
+            self.published += 1
 
     def advance(self):
         self.plant.apply(self._acting)
@@ -134,11 +152,11 @@ class Robot:
         due = time.perf_counter()
         for _ in range(round(seconds / self.period)):
             self.publish()
+            started, before = time.perf_counter(), self.plant.time
             self.advance()
+            step = self.plant.time - before
             # After being held up itself, it goes on from there and sends no burst.
-            due = max(
-                due + self.period, self.sent_at + 0.8 * self.period, time.perf_counter() + 2e-4
-            )
+            due = max(due + step, started + 0.8 * step, time.perf_counter() + 2e-4)
             self.rig.spin(due - time.perf_counter() - _WAKING)
             yield
 

@@ -1,6 +1,7 @@
 """The controller node."""
 
 import math
+from collections.abc import Iterable
 from time import monotonic
 
 import numpy as np
@@ -149,8 +150,19 @@ class ControllerNode(ErdoNode):
         if self.lock_step:
             self._unanswered = self._states.read(data) or self._unanswered
             self._answer_if_estimated()
-            return
-        if not self.is_active or not (sample := self._newest_sample(data)):
+        elif self.is_active:
+            self._take_states((data,))
+            self._take_states(queued(self._state))  # afterwards, since even looking takes time
+
+    def _take_states(self, messages: Iterable[bytes]) -> None:
+        """Answer the newest: commands for the others would be stale before they went out."""
+        sample = None
+        for message in messages:
+            try:
+                sample = self._states.read(message) or sample
+            except SampleError as error:
+                self.complain(str(error))
+        if not sample:
             return
         if self._mode == "assist":
             # A controller that answers every state is waited for, lest we delay it by a sample.
@@ -160,16 +172,6 @@ class ControllerNode(ErdoNode):
                 self._unanswered = sample
                 return
         self._answer(sample)
-
-    def _newest_sample(self, data: bytes) -> Sample | None:
-        """After being held up, answering the older states would only send stale commands."""
-        sample = None
-        for message in (data, *queued(self._state)):
-            try:
-                sample = self._states.read(message) or sample
-            except SampleError as error:
-                self.complain(str(error))
-        return sample
 
     def _on_forecast(self, data: bytes) -> None:
         estimate = Estimate.from_array(decode_array(data))

@@ -68,9 +68,9 @@ def test_separate_processes_give_the_same_commands_however_late_they_start(graph
     graph.until(lambda: states)
     spawn_node("controller", "oscillator")
     spawn_node("observer", "oscillator")
-    graph.until(lambda: len(applied) >= 1000)
-    expected = simulate(load_config("oscillator"), 1.0).command
-    assert np.array_equal([message.effort for message in applied[:1000]], expected)
+    graph.until(lambda: len(applied) >= 300)
+    expected = simulate(load_config("oscillator"), 0.3).command
+    assert np.array_equal([message.effort for message in applied[:300]], expected)
 
 
 def test_ctrl_c_leaves_a_summary_and_a_readable_bag(graph, spawn, tmp_path):

@@ -62,7 +62,7 @@ def write_bag(path: Path, minutes: float) -> None:
                 bag.write("/joint_states", nanoseconds, bytes(store.serialize_cdr(message, kind)))
 
 
-def measure(minutes: float, as_bag: bool) -> float:
+def measure(minutes: float, as_bag: bool, exosystem: str) -> float:
     """Print one length's figures, and return the processor time that it took."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -76,6 +76,7 @@ def measure(minutes: float, as_bag: bool) -> float:
         config.write_text(yaml.safe_dump({"/**": {"ros__parameters": {"model": model}}}))
 
         arguments = ["analyze", str(log), "--config", str(config), "--out", str(out)]
+        arguments += ["--set", f"observer.exosystem={exosystem}"]
         began = time.perf_counter()
         child = subprocess.Popen(
             [sys.executable, "-m", "erdo_ros", *arguments], stdout=subprocess.DEVNULL
@@ -102,10 +103,11 @@ def main() -> None:
     parser.add_argument("--minutes", type=float, default=10.0)
     parser.add_argument("--bag", action="store_true", help="read a bag in place of a table")
     parser.add_argument("--long", action="store_true", help="then take ten times the length")
+    parser.add_argument("--exosystem", default="tones", help="constant leaves the learning out")
     arguments = parser.parse_args()
-    seconds = measure(arguments.minutes, arguments.bag)
+    seconds = measure(arguments.minutes, arguments.bag, arguments.exosystem)
     if arguments.long:
-        growth = measure(10 * arguments.minutes, arguments.bag) / seconds
+        growth = measure(10 * arguments.minutes, arguments.bag, arguments.exosystem) / seconds
         print(f"Ten times the length takes {growth:.1f} times as long   target: 10 or less")
 
 

@@ -130,6 +130,8 @@ def _usable_rows(
     if positions.empty:
         raise request.error(f"has no position for {listing(positions.empty)} in {origin.state}")
     keep = positions.some & np.isfinite(state.clock.received)
+    if origin.state_topic and not keep.all():  # a table's reader names the line itself
+        request.note(f"Skipped {counted(np.sum(~keep), 'message')} with no position.")
     if keep.sum() < 2:
         raise request.error(f"has {counted(keep.sum(), 'sample')}, but at least 2 are needed")
     velocity = None if request.options.ignores_velocity else state.velocity

@@ -140,6 +140,14 @@ def test_a_message_that_cannot_be_decoded_is_counted(bags):
     assert "Skipped 2 messages of 62" in recording.problems[0]
 
 
+@pytest.mark.parametrize("position", [[], [np.nan, np.nan]])
+def test_a_message_with_no_position_is_counted(bags, position):
+    blank = [("/joint_states", EPOCH + 10 * STEP, bags.joint_state(EPOCH, "ab", position))]
+    recording = read_recording(bags.write(merged(states(bags), blank)))
+    assert_whole(recording)
+    assert recording.problems == ("Skipped 1 message with no position.",)
+
+
 def test_joints_are_matched_by_name_in_any_order_among_others(bags, axes):
     def message(k):
         values = {"a": (k, k + 0.25, k + 100), "b": (-k, k + 0.5, k + 200), "gripper": (9, 9, 9)}

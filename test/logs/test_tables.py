@@ -200,6 +200,21 @@ def test_joint_names_that_look_like_quantities_or_units_are_kept_apart(read, axe
     assert read(text).names == joints[::-1]
 
 
+@pytest.mark.parametrize("pattern", ["j{joint}/{kind}", "{kind}{joint}"])
+def test_as_many_joints_as_the_limit_are_read_and_more_are_refused(read, pattern):
+    def wide(count):
+        kinds = ("position", "effort")
+        headers = [pattern.format(joint=n + 1, kind=kind) for kind in kinds for n in range(count)]
+        return numbered(",".join(["time", *headers]), count=3)
+
+    chunk = read(wide(256)).read()
+    assert [*chunk.x[0], *chunk.input[0]] == list(range(1, 513))
+    with pytest.raises(LogError, match="257 joints, over the limit of 256"):
+        read(wide(257))
+    with pytest.raises(LogError, match="over 10000 columns"):
+        read(wide(5000))
+
+
 def test_another_joints_column_never_stands_in(read, axes):
     with pytest.raises(LogError, match="no velocity column"):
         read(numbered("time,a_pos,b_pos,b_vel,a_torque,b_torque"), axes("a"))

@@ -1,6 +1,7 @@
 """Choose the columns that hold time and each joint's position, velocity and input."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,14 @@ from erdo_ros.errors import LogError
 from erdo_ros.logs.options import LogOptions
 from erdo_ros.logs.request import NO_VELOCITY_REMEDY, Request, listing
 from erdo_ros.logs.tables.cells import is_date_time, is_value
-from erdo_ros.logs.tables.headers import Meaning, meaning_of, same_name, split_unit, words_of
+from erdo_ros.logs.tables.headers import (
+    Meaning,
+    letters_of,
+    meaning_of,
+    same_name,
+    split_unit,
+    words_of,
+)
 from erdo_ros.logs.tables.layout import Layout
 
 DEFAULT_JOINT = "joint"
@@ -35,7 +43,21 @@ class Chooser:
 
     def __init__(self, request: Request, layout: Layout) -> None:
         self._request, self._layout, self._headers = request, layout, layout.headers
+        # An export may have the joints' names in columns of their own, as name0, name1 and so on.
+        self._name_columns = {
+            words[-1]: column
+            for column, words in reversed(list(enumerate(map(words_of, self._headers))))
+            if words[-2:-1] == ("name",) and layout.cells(column)
+        }
         self._meanings = [self._meaning(column) for column in range(len(self._headers))]
+        self._letters = list(map(letters_of, self._headers))
+        # Then q1 is the second joint, whatever joint1 suggests.
+        counts_from_zero = any(meaning.label == "0" for meaning in self._meanings)
+        self._labelled: dict[tuple[str | None, str], list[int]] = defaultdict(list)
+        for column, meaning in enumerate(self._meanings):
+            self._labelled[meaning.kind, letters_of(meaning.label)].append(column)
+            if meaning.label.isdigit() and not counts_from_zero:
+                self._labelled[meaning.kind, DEFAULT_JOINT + meaning.label].append(column)
         self._named: set[str] = set()  # the joints whose position's header holds their name
 
     def choose(self) -> Choice:
@@ -84,10 +106,8 @@ class Chooser:
         meaning = meaning_of(header)
         if header.lower() == "x" and "y" in map(str.lower, self._headers):
             return Meaning(None)  # one of several coordinates
-        if meaning.label.isdigit():  # an export with the joints' names in columns of their own
-            for other, text in enumerate(self._headers):
-                if words_of(text)[-2:] == ("name", meaning.label) and self._layout.cells(other):
-                    return replace(meaning, label=self._layout.cells(other)[0])
+        if meaning.label.isdigit() and meaning.label in self._name_columns:
+            return replace(meaning, label=self._layout.cells(self._name_columns[meaning.label])[0])
         return meaning
 
     def _holds_values(self, column: int) -> bool:
@@ -202,33 +222,14 @@ class Chooser:
 
     def _by_name(self, kind: str, name: str) -> list[int]:
         written = self._request.in_file(name)
-        stem = words_of(written)[0] if words_of(written) else written
-        columns = [
-            column
-            for column, header in enumerate(self._headers)
-            if (self._meanings[column].kind == kind and self._labels(column, written))
-            or (stem in header.lower() and meaning_of(header, written).kind == kind)
-        ]
+        letters = letters_of(written)
+        near = [column for column, header in enumerate(self._letters) if letters in header]
+        named = (c for c in near if meaning_of(self._headers[c], written).kind == kind)
+        columns = sorted({*named, *(self._labelled[kind, letters] if letters else ())})
         bare = "position" if name in self._request.names or not self._request.fields else "effort"
         if not columns and kind == bare:
-            return [
-                column
-                for column, header in enumerate(self._headers)
-                if same_name(split_unit(header, kind)[0], written)
-            ]
+            return [c for c in near if same_name(split_unit(self._headers[c], kind)[0], written)]
         return self._best(columns)
-
-    def _labels(self, column: int, name: str) -> bool:
-        label = self._meanings[column].label
-        return same_name(label, name) or (
-            label.isdigit()
-            and same_name(DEFAULT_JOINT + label, name)
-            and not self._counts_from_zero()
-        )
-
-    def _counts_from_zero(self) -> bool:
-        """Then q1 is the second joint, whatever joint1 suggests."""
-        return any(meaning.label == "0" for meaning in self._meanings)
 
     def _by_order(self, kind: str, names: Sequence[str]) -> dict[str, list[int]]:
         """A lone joint's lone column, or columns that are only numbered."""

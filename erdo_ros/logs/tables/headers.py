@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 from erdo_ros.logs.units import unit_size
 
@@ -59,13 +60,18 @@ class Meaning:
     prefix: str = ""
 
 
+@lru_cache(maxsize=1 << 16)
 def words_of(text: str) -> tuple[str, ...]:
     """The words of a name, whatever its case, accents and joining marks."""
     return tuple(_plain(token) for token in _TOKEN.findall(unicodedata.normalize("NFC", text)))
 
 
+def letters_of(text: str) -> str:
+    return "".join(words_of(text))
+
+
 def same_name(one: str, other: str) -> bool:
-    return "".join(words_of(one)) == "".join(words_of(other)) != ""
+    return letters_of(one) == letters_of(other) != ""
 
 
 def split_unit(header: str, kind: str) -> tuple[str, str | None]:

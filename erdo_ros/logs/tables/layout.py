@@ -19,6 +19,7 @@ SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)  # of two that fit equally well, the earlier wins
 _HEAD_CHARACTERS = 1 << 20
 _HEAD_LINES = 400
+MAX_COLUMNS = 10_000
 _LEAST_VALUES = 0.15  # of the cells; prose has fewer
 _MOST_CELL_LINES = 20
 _NOT_TABLES = {
@@ -112,6 +113,8 @@ def find_layout(request: Request) -> Layout:
             raise request.error(f"is {kind}, not a recording: give a bag, or a table such as a CSV")
     lines = head.split("\n")
     lines = join_quoted(lines[: min(_HEAD_LINES, max(len(lines) - 1, 3))])  # the last may be cut
+    if max(line.count(mark) for line in lines for mark in _SEPARATORS[:-1]) >= MAX_COLUMNS:
+        raise request.error(f"has over {MAX_COLUMNS} columns: export only those of the joints")
     splits = {separator: list(split_lines(lines, separator)) for separator in _SEPARATORS}
     separator = max(splits, key=lambda candidate: _share_of_values(splits[candidate]))
     rows = splits[separator]

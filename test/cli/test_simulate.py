@@ -1,3 +1,6 @@
+import io
+import sys
+
 import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
@@ -61,6 +64,12 @@ def test_mistake_gives_one_message_and_leaves_no_bag(arguments, cause, tmp_path,
     assert main(["simulate", "servo", "--record", f"{tmp_path}/bag", *arguments]) == 2
     assert cause in capsys.readouterr().err
     assert not (tmp_path / "bag").exists()
+
+
+def test_any_joint_name_can_be_printed_in_an_ascii_locale(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True))
+    assert main(["simulate", "servo", "--duration=0.01", "--set=model.joints=[épaule]"]) == 0
+    assert rb"found on \xe9paule" in sys.stdout.buffer.getvalue()
 
 
 def test_divergence_sets_the_exit_status(capsys):

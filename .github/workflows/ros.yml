@@ -16,7 +16,7 @@ jobs:
         distribution: [humble, jazzy, lyrical]
     runs-on: ubuntu-latest
     container: ros:${{ matrix.distribution }}-ros-base
-    timeout-minutes: 30
+    timeout-minutes: 45
     defaults:
       run:
         shell: bash
@@ -36,7 +36,7 @@ jobs:
           apt-get install -y python3-pip
           rosdep update --rosdistro "$ROS_DISTRO"
           rosdep install --from-paths src --ignore-src -y
-          python3 -m pip install "rosbags>=0.11" threadpoolctl pyadrc
+          python3 -m pip install --user "rosbags>=0.11" threadpoolctl pyadrc
 
       - name: Build
         run: |
@@ -46,6 +46,6 @@ jobs:
       - name: Test
         run: |
           source install/setup.bash
-          # The launch tests skip where launch_ros is missing. Here that must be a failure.
-          python3 -c "import launch_ros"
+          # The launch tests skip where these are missing. Here that must be a failure.
+          python3 -c "import launch_ros, ros2bag"
           colcon test --event-handlers console_direct+ --return-code-on-test-failure --pytest-args -rs

@@ -20,21 +20,21 @@ class HistoryServices:
         self._observer = observer
         self._worker = ThreadPoolExecutor(max_workers=1)
         node.serve("clear_history", self._clear)
-        self._serve_in_background("get_history", observer.history, _to_json)
-        self._serve_in_background("save_history", observer.snapshot, self._save)
+        self._serve_in_background("get_history", observer.copy_history, _to_json)
+        self._serve_in_background("save_history", observer.copy_snapshot, self._save)
         node.at_cleanup(self._worker.shutdown)
 
     def _serve_in_background(
-        self, name: str, copy: Callable[[], Any], finish: Callable[[Any], str]
+        self, name: str, copy: Callable[[], Callable[[], Any]], finish: Callable[[Any], str]
     ) -> None:
-        """`copy` runs between two samples, and `finish` turns its result into the answer."""
+        """`copy` runs between two samples. The worker completes it, and `finish` answers."""
         # The EventsExecutor runs no coroutines, so the answer is put off where it would be sent.
         service = self._node.serve(name, str)
         send = service.send_response
 
         def put_off(_: object, header: object) -> None:
-            copied = copy()
-            self._worker.submit(lambda: send(respond(lambda: finish(copied)), header))
+            complete = copy()
+            self._worker.submit(lambda: send(respond(lambda: finish(complete())), header))
 
         service.send_response = put_off  # type: ignore[method-assign, assignment]
 

@@ -2,6 +2,7 @@
 
 import posixpath
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from launch.action import Action
@@ -23,7 +24,7 @@ from lifecycle_msgs.msg import Transition
 
 from erdo_ros.config.files import find_file, read_parameters
 from erdo_ros.config.load import load_config
-from erdo_ros.errors import ConfigError
+from erdo_ros.errors import ConfigError, LogError
 from erdo_ros.nodes import topics
 from erdo_ros.nodes.topics import NAMESPACE, command_topic, namespace, state_topic
 
@@ -52,6 +53,8 @@ def replay() -> LaunchDescription:
     def actions(context: LaunchContext) -> list[Action]:
         settings = context.launch_configurations
         config = load_config(settings["config"])
+        if not Path(settings["bag"]).exists():
+            raise LogError(f"there is no bag at {settings['bag']}")
         recorded = (state_topic(config), command_topic(config), topics.APPLIED)
         played = (topics.PLAYED_STATE, topics.PLAYED_COMMAND, topics.PLAYED_INPUT)
         old, new = (

@@ -157,8 +157,10 @@ class ObserverNode(ErdoNode):
         self._observe()
 
     def _publish(self, sample: Sample, estimate: Estimate) -> None:
-        # Every sample: an estimate that is held for a few folds its noise into the loop's band.
-        self._forecast.publish(encode_array(estimate.to_array()))
+        # Blind to the input, it takes the command for a disturbance, which must not be cancelled.
+        if self._pairing.source != "none":
+            # Every sample: an estimate that is held for a few folds its noise into the loop's band.
+            self._forecast.publish(encode_array(estimate.to_array()))
         if self.is_wanted(self._disturbance):
             message = self._encode_disturbance(sample.stamp, effort=estimate.disturbance)
             self._disturbance.publish(message)

@@ -114,4 +114,5 @@ class InputPairing:
         is_current = self._command_age < _COMMAND_LIFETIME or effort is None or not effort.any()
         if command is not None and self._preference != "effort" and is_current:
             return "topic", command
-        return ("none", None) if effort is None else ("effort", effort)
+        is_reported = effort is not None and (self._preference == "effort" or effort.any())
+        return "effort" if is_reported else "none", effort

@@ -3,12 +3,15 @@
 import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from erdo_ros import load_config
+from erdo_ros.cli.main import main
 from erdo_ros.logs import read_recording
+from erdo_ros.simulation import simulate
 
 pytest.importorskip("launch_ros", reason="launch_ros is not installed; it comes with ROS 2 only")
 
@@ -76,7 +79,31 @@ def test_a_robot_gets_commands_and_the_safe_one_last(graph, launch, parameter_fi
     graph.until(lambda: list(commands[-1].data) == [0.25, 0.5])
 
 
-def test_the_robot_file_refuses_a_simulation(launch):
-    process = launch("robot", "config:=servo")
+def test_a_bag_is_played_to_the_observer_and_to_no_robot(graph, launch, tmp_path):
+    pytest.importorskip("ros2bag", reason="ros2 bag is not installed; it comes with ROS 2 only")
+    assert main(["simulate", "servo", "--duration", "2", "--record", str(tmp_path / "bag")]) == 0
+    estimates = graph.collect(JointState, "/erdo/observer/disturbance")
+    commands = graph.collect(Float64MultiArray, "/erdo/command")
+    process = launch("replay", "config:=servo", "bag:=bag", "rate:=0.25")
+    graph.until(lambda: process.poll() is not None)
+    assert (process.returncode, commands) == (0, [])
+    # Without the recorded inputs it would see next to nothing of a disturbance of 1.9 RMS.
+    truth = simulate(load_config("servo"), 2.0).disturbance[1000:, 0]
+    last = [each for each in estimates if each.header.stamp.sec == 1]
+    errors = [each.effort[0] - truth[round(each.header.stamp.nanosec / 1e6)] for each in last]
+    assert len(errors) > 100
+    assert np.median(np.abs(errors)) < 0.5
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["robot", "config:=servo"], "has a plant section"),
+        (["replay", "config:=servo", "bag:=absent"], "no bag at absent"),
+    ],
+)
+def test_a_mistake_is_named_and_starts_nothing(launch, arguments, words):
+    process = launch(*arguments)
     assert process.wait(60) != 0
-    assert "has a plant section" in process.output()
+    assert words in process.output()
+    assert "process started" not in process.output()

@@ -9,6 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
+from erdo_ros.nodes import qos
 from erdo_ros.nodes.observer import ObserverNode
 
 ONE_JOINT = {
@@ -108,6 +109,19 @@ def test_played_inputs_win_over_a_controller_that_answers_the_played_states(benc
         robot.graph.publish_state(k * PERIOD, [0], [0], names="a")
         robot.graph.until(lambda k=k: len(robot.estimates) > k)
     assert robot.estimates[-1].effort[0] == pytest.approx(3.0, rel=1e-3)
+
+
+@pytest.mark.parametrize("effort", [[], [0]], ids=["empty", "zero"])
+def test_blind_to_the_input_it_warns_and_sends_the_controller_nothing(bench, effort):
+    robot = bench()
+    forecasts = robot.graph.collect(Float64MultiArray, "/erdo/observer/forecast", qos.BACKLOG)
+    for k in range(10):
+        robot.graph.publish_state(k * PERIOD, [0], [0], effort, names="a")
+    robot.graph.until(lambda: len(robot.estimates) == 10)
+    robot.graph.until(lambda: "no input" in robot.node.report().message)
+    assert not forecasts
+    robot.feed(10 * PERIOD, 20 * PERIOD)
+    assert forecasts
 
 
 def test_a_backlog_is_worked_off_in_order(bench):

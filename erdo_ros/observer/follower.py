@@ -1,6 +1,7 @@
 """One signal in one span of time: keep its tones fitted, judged, and rid of an outdated past."""
 
 import math
+import statistics
 from collections import deque
 from collections.abc import Generator, Mapping
 
@@ -15,7 +16,8 @@ _TRIAL_SHARE = 0.25  # of a stretch: how far ahead a model must predict
 _SURPRISE = 4.0  # times the largest of the recent prediction errors
 _SLIGHT = 0.02  # of the largest tone; such an error is no surprise
 _REMEMBERED_TRIALS, _FEWEST_TRIALS = 8, 5
-_LONGEST_REST = 3  # fits in a row that are left out while the model predicts down to the noise
+_UNUSUAL = 3.0  # times the median of those errors
+_LONGEST_REST = 5  # fits in a row that are left out while the model predicts down to the noise
 
 
 class Follower:
@@ -23,7 +25,7 @@ class Follower:
 
     Attributes:
         entries: those of the newest fit.
-        resting: whether the last entries were only tried, and not fitted.
+        resting: whether the newest entries needed no fit.
         error: the amplitude by which the newest entries were mispredicted.
     """
 
@@ -55,18 +57,32 @@ class Follower:
         self.resting = False
         if len(entries) < FEWEST_ENTRIES:
             return False
-        if self._judge(entries, fresh):
-            return True
-        is_full = len(entries) >= self.grid.size
-        self.resting = is_full and self.track.is_settled and self._rests < _LONGEST_REST
+        self.resting = self._may_rest(entries, fresh)
         self._rests = self._rests + 1 if self.resting else 0
         if self.resting:
             return False
+        if self._judge(entries, fresh):
+            return True
         self.entries = entries
         yield from self.track.refit(self.grid.stretch(self._mixture, entries))
         self._drop_models_without(self.track.model)
         self._earlier.append((entries.stop, self.track.model))
         return False
+
+    def _may_rest(self, entries: range, fresh: int) -> bool:
+        """Whether the newest model is settled, and has predicted the fresh entries as usual."""
+        if self._rests >= _LONGEST_REST or len(entries) < self.grid.size:
+            return False
+        model = self.track.model
+        if not len(model.rates):
+            return True
+        if not self.track.is_settled or len(self._errors) < _FEWEST_TRIALS:
+            return False
+        stretch = self.grid.stretch(self._mixture, entries[-fresh:])
+        tones = (model.phasors @ model.carriers(stretch.places)).real
+        errors = stretch.values - model.trend(stretch.places) - tones
+        error = _error_near_tones(model, stretch.places, errors)
+        return error < _UNUSUAL * statistics.median(self._errors)
 
     def _drop_models_without(self, model: ToneModel) -> None:
         """A model that lacks a strong tone cannot predict, and would hold back the others."""

@@ -113,7 +113,7 @@ class TimeChannel:
     def _weigh_inertia(self) -> Generator[None, None, bool]:
         """Take a new ratio if the command explains what the tones left. True if so."""
         follower, (measured, response) = self.disturbance[self._main], self._rows
-        if follower.resting or not follower.entries or not len(follower.track.model.rates):
+        if follower.resting or not follower.entries or follower.track.is_settled:
             return False
         yield
         command = follower.grid.stretch({response: 1.0, measured: -1.0}, follower.entries)

@@ -67,7 +67,10 @@ def analyze(
         else:
             tones = lasting_tones(replay.checkpoints, channel, by_angle=exosystem == "angle")
             learned = bool(tones)
-        verdict = judge(score, exosystem, learned, guessed=name in config.model.guessed)
+        found = min((tone.first for tone in tones), default=0.0)
+        late = score is not None and found > (score.start + replay.elapsed) / 2
+        guessed = name in config.model.guessed
+        verdict = judge(score, exosystem, learned, guessed, found if late else None)
         findings.append(Finding(name, tones, score, verdict))
 
     compare_velocity = model.is_mechanism and not model.derives_velocity

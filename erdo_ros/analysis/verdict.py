@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from erdo_ros.analysis.score import Score
 
 _GAIN = 1.25  # a smaller ratio of residuals is not worth changing a controller for
+_FIRST_GAIN = 1.03
 _LOSS = 0.9
 _LEAST_SHARE = 0.1
 _SHORT_START = 4.0  # s; scoring starts this early only in a short recording
@@ -26,10 +27,26 @@ def improvement(score: Score) -> float | None:
 
 
 def judge(
-    score: Score | None, exosystem: str, learned_something: bool, guessed: bool = False
+    score: Score | None,
+    exosystem: str,
+    learned_something: bool,
+    guessed: bool = False,
+    found_late: float | None = None,
 ) -> Verdict:
-    """`guessed` says that the channel's inertia is a stand-in, which makes its shares rough."""
+    """The verdict of the shares, or "unknown" where they cannot rule out a gain.
+
+    Args:
+        guessed: The channel's inertia is a stand-in, which makes its shares rough.
+        found_late: When the first tone was found, if most of the scored time had passed by then.
+    """
     verdict = _judge(score, exosystem, learned_something)
+    gaining = score is not None and (improvement(score) or 0.0) >= _FIRST_GAIN
+    if found_late is not None and gaining and verdict.word == "no_gain":
+        return Verdict(
+            "unknown",
+            f"Learning began to gain only at {found_late:.1f} s, too late to show how much it "
+            "would. Record three times as long.",
+        )
     if guessed and learned_something and verdict.word in ("no_gain", "worse"):
         return Verdict(
             "unknown",

@@ -50,6 +50,13 @@ def test_a_guessed_inertia_cannot_rule_out_a_tone(learned_rms, learned_something
     assert judge(score(learned_rms, 0.5), "tones", learned_something, guessed=True).word == word
 
 
+@pytest.mark.parametrize(
+    ("learned_rms", "word"), [(0.1, "helps"), (0.45, "unknown"), (0.5, "no_gain")]
+)
+def test_a_gain_that_began_late_is_not_ruled_out(learned_rms, word):
+    assert judge(score(learned_rms, 0.5), "tones", True, found_late=7.8).word == word
+
+
 def test_the_headline_names_the_channels_that_gain():
     channels = [{"name": "hip", "verdict": "worse"}, {"name": "knee", "verdict": "helps"}]
     assert headline({"channels": channels}) == "Learning would help on knee, and not on the rest."

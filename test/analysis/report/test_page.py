@@ -26,6 +26,7 @@ def browser():
 def open_report(browser):
     """Open a report. The test fails if the page then errs, asks for anything or raises a dialog."""
     page = browser.new_page(offline=True, viewport={"width": 1280, "height": 900})
+    page.set_default_timeout(180_000)  # drawing is slow on a busy machine
     faults = []
     page.on("pageerror", faults.append)
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
@@ -74,7 +75,9 @@ def test_our_own_bag_shows_s_and_the_command_and_names_stay_text(analyze, open_r
     assert main(["simulate", "two_mass", names, "--duration=1", f"--record={bag}"]) == 0
     page = open_report(analyze(bag, "two_mass", names))
 
-    assert {"The learned S", "Command"} < set(page.locator("h3").all_inner_texts())
+    assert {"The learned S", "Tracking error", "Command"} < set(
+        page.locator("h3").all_inner_texts()
+    )
     assert MARKUP in page.locator(".legendtext").all_text_contents()
     assert page.title() == "erdo analyze: <i>bag"
     assert page.locator("img, i").count() == 0

@@ -28,7 +28,7 @@ PARTS = (*DRAWN, *RECORDED, "arm", "peers", "protocol")
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="run these parts")
-    parser.add_argument("--draws", type=int, default=3, help="random draws of each case")
+    parser.add_argument("--draws", type=int, default=6, help="random draws of each case")
     parser.add_argument("--seed", type=int, default=0, help="number of the first draw")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="processes to use")
     parser.add_argument(

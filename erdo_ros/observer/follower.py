@@ -12,7 +12,7 @@ from erdo_ros.observer.grid import Grid, taper
 from erdo_ros.observer.tone_fit import ToneModel
 from erdo_ros.observer.tone_track import FEWEST_ENTRIES, ToneTrack
 
-_TRIAL_SHARE = 0.25  # of a stretch: how far ahead a model must predict
+_TRIAL_SHARE = 0.2  # of a stretch: how far ahead a model must predict
 _SURPRISE = 4.0  # times the largest of the recent prediction errors
 _SLIGHT = 0.02  # of the largest tone; such an error is no surprise
 _REMEMBERED_TRIALS, _FEWEST_TRIALS = 8, 5
@@ -108,6 +108,8 @@ class Follower:
         self._errors.append(self.error)
         if len(self._errors) < _FEWEST_TRIALS:
             return False
+        if not any(standing.trusted for standing in self.track.standings(model)):
+            return False  # a model that is still being found errs with no change at all
         # One knock spoils one trial, and a change spoils two in a row.
         # The newest are left out of the usual error, since a changed rate shows only gradually.
         *usual, _, before, newest = self._errors

@@ -1,5 +1,6 @@
 """The observer node."""
 
+from itertools import chain
 from pathlib import Path
 from time import monotonic
 
@@ -11,7 +12,7 @@ from std_msgs.msg import Float64MultiArray
 from erdo_ros import Estimate, Observer
 from erdo_ros.config import Config
 from erdo_ros.nodes import qos, topics
-from erdo_ros.nodes.base import ErdoNode
+from erdo_ros.nodes.base import ErdoNode, queued
 from erdo_ros.nodes.commands import CommandFormat
 from erdo_ros.nodes.diagnostics import OK, WARN, RateMeter, Report
 from erdo_ros.nodes.history_services import HistoryServices
@@ -52,8 +53,8 @@ class ObserverNode(ErdoNode):
         self._tones = self.advertise(Float64MultiArray, topics.TONES, qos.RELIABLE)
         backlog = self.delivery(qos.BACKLOG)
         state_type = STATE_TYPES[config.state.type]
-        self.listen(state_type, topics.state_topic(config), self._on_state, backlog)
-        self.listen(JointState, topics.PLAYED_INPUT, self._on_played, backlog)
+        self._state = self.listen(state_type, topics.state_topic(config), self._on_state, backlog)
+        self._player = self.listen(JointState, topics.PLAYED_INPUT, self._on_played, backlog)
         if self.lock_step or config.command.source != "effort":
             self.listen(JointState, topics.APPLIED, self._on_applied, backlog)
         if not self.lock_step and config.command.source != "effort":
@@ -113,18 +114,27 @@ class ObserverNode(ErdoNode):
             self._command_listener = self.listen(kind, topic, self._on_command, qos.BACKLOG)
 
     def _on_state(self, data: bytes) -> None:
-        if (self.is_active or self.lock_step) and (sample := self._states.read(data)):
-            self._pairing.add_sample(sample, self._states.effort())
-            self._observe()
+        if not (self.is_active or self.lock_step):
+            return
+        # A recording's backlog moves here, where there is more room for it than in DDS.
+        is_live = self._is_live()
+        for message in (data,) if is_live else chain([data], queued(self._state)):
+            if sample := self._states.read(message):
+                self._pairing.add_sample(sample, self._states.effort(), is_live)
+        self._observe()
 
     def _on_played(self, data: bytes) -> None:
         self._played = monotonic()
-        self._take_input(data)
+        for message in (data, *queued(self._player)):
+            self._take_input(message)
 
     def _on_applied(self, data: bytes) -> None:
         # Recorded states were driven by the recorded inputs, whatever our controller now answers.
-        if monotonic() - self._played > _PLAYER_TIMEOUT:
+        if self._is_live():
             self._take_input(data)
+
+    def _is_live(self) -> bool:
+        return monotonic() - self._played > _PLAYER_TIMEOUT
 
     def _take_input(self, data: bytes) -> None:
         if self.is_active or self.lock_step:

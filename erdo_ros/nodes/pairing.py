@@ -45,7 +45,7 @@ class InputPairing:
         self.skipped = 0
         self._preference = preference
         self._lock_step = lock_step
-        self._waiting: deque[_Waiting] = deque(maxlen=_MOST_WAITING)
+        self._waiting: deque[_Waiting] = deque()
         self._applied: deque[Input] = deque(maxlen=_MAX_APPLIED)
         self._has_controller = lock_step
         self._answered = -math.inf
@@ -69,10 +69,13 @@ class InputPairing:
         self._command = u
         self._command_age = math.inf if self._newest is None else 0.0
 
-    def add_sample(self, sample: Sample, effort: Array | None) -> None:
+    def add_sample(self, sample: Sample, effort: Array | None, is_live: bool = True) -> None:
+        """The estimate of a recording, which is not live, had better be complete than recent."""
         source, u = self._other_input()
         before = None if u is None or self._newest is None else (self._newest, u)
-        self.skipped += len(self._waiting) == _MOST_WAITING
+        while len(self._waiting) >= (_MOST_WAITING if is_live else _MAX_APPLIED):
+            self._waiting.popleft()
+            self.skipped += 1
         self._waiting.append(_Waiting(sample, before, source))
         step = 0.0 if self._newest is None else abs(sample.time - self._newest)
         self._command_age += step

@@ -115,6 +115,9 @@ def run_node(kind: type[ErdoNode], parser: argparse.ArgumentParser | None = None
     parser.add_argument("--config", dest="source", metavar="SCENARIO_OR_FILE")
     parser.add_argument("--activate", action="store_true", help="configure and activate at once")
     add_overrides(parser)
+    # For after the block: a launcher repeats the terminal's Ctrl-C, which would spoil a clean exit.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
     try:
         with Process(sys.argv) as process:
             arguments = parser.parse_args(remove_ros_args(sys.argv)[1:])

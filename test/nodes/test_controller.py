@@ -95,9 +95,8 @@ def test_it_skips_ahead_through_states_that_have_queued_up(bench):
     robot.answer(t=1.0)
     for k in range(1, 40):
         robot.graph.publish_state(1 + k / 1000, (0, 0), (math.nan, 0) if k == 39 else (0, 0))
-    assert robot.graph.set("controller", "controller.bandwidth", 21).successful
+    robot.graph.until(lambda: applied and applied[-1].header.stamp.nanosec == 38_000_000)
     assert len(applied) <= 3
-    assert applied[-1].header.stamp.nanosec == 38_000_000
 
 
 def test_commands_keep_to_the_rate_limit_but_the_safe_one_does_not_wait(bench):

@@ -43,7 +43,8 @@ class Bench:
             if on_topic:
                 commands = self.graph.publisher(Float64MultiArray, "/effort_controller/commands")
                 commands.publish(Float64MultiArray(data=u))
-                self.graph.process.executor.spin_once(0)
+                for _ in range(4):  # so that it is taken before the next state
+                    self.graph.process.executor.spin_once(0)
         recent = zip(self.estimates[-100:], times[-100:], strict=False)
         return max(abs(estimate.effort[0] - disturbance(t)) for estimate, t in recent)
 
@@ -94,7 +95,7 @@ def test_stamps_that_start_again_reset_it_once(bench):
     robot.feed(0, 10)
     for k in range(20):
         robot.graph.publish_state(k * PERIOD, [0], [0], [-disturbance(k * PERIOD)], names="a")
-    robot.graph.process.linger(0.1)
+    robot.graph.until(lambda: robot.estimates[-1].header.stamp.nanosec == 95_000_000)
     assert robot.feed(20 * PERIOD, 5) < 0.02
     assert robot.node.report().values["restarts"] == 1
 

@@ -72,6 +72,13 @@ def test_a_backlog_is_cut_short_and_loses_no_command():
     assert len(events) - 999 == 1000 - pairing.skipped < 300
 
 
+def test_no_sample_of_a_recording_is_skipped():
+    pairing = InputPairing("auto", lock_step=False)
+    for k in range(1000):
+        pairing.add_sample(sample(k / 1000), None, is_live=False)
+    assert len(released(pairing)) == 1000
+
+
 def test_stamps_that_start_again_hold_nothing_up():
     pairing = InputPairing("auto", lock_step=False)
     for t in (9.0, 10.0, 0.0, 1.0):

@@ -124,7 +124,13 @@ def test_the_last_command_after_a_signal_is_the_safe_one(
     graph.until(lambda: len(commands) > 3, each=publish)
     assert list(commands[-1].data) != SAFE
     process.send_signal(signal.Signals[name])
-    graph.until(lambda: process.poll() is not None, each=publish)
+
+    def publish_and_insist():
+        publish()
+        if name == "SIGINT":  # as from the terminal, and then from `ros2 launch`
+            process.send_signal(signal.SIGINT)
+
+    graph.until(lambda: process.poll() is not None, each=publish_and_insist)
     graph.process.linger(0.1)
     assert list(commands[-1].data) == SAFE
     assert process.returncode == 0

@@ -8,7 +8,7 @@ import pytest
 from rosbags.highlevel import AnyReader
 from sensor_msgs.msg import JointState
 
-from erdo_ros import Observer, load_config
+from erdo_ros import load_config
 from erdo_ros.cli.main import main
 from erdo_ros.logs import read_recording
 from erdo_ros.nodes import qos
@@ -30,14 +30,14 @@ def efforts(bag, topic):
         return np.array([reader.deserialize(data, c.msgtype).effort for c, _, data in messages])
 
 
-def replayed(bag, config):
-    observer, estimates = Observer(config), []
-    for chunk in read_recording(bag, config).chunks():
-        for t, x, inputs in chunk.samples():
-            estimates.append(observer.update(t, x).disturbance)
-            for stamp, u in inputs:
-                observer.record_command(stamp, u)
-    return np.array(estimates)
+def seconds(message):
+    return message.header.stamp.sec + message.header.stamp.nanosec / 1e9
+
+
+def replayed(bag, *options):
+    out = bag.with_name("analysis")
+    assert main(["analyze", str(bag), "--out", str(out), "--config", *options]) == 0
+    return np.loadtxt(out / "estimate.csv", delimiter=",", skiprows=1)[:, 1:]
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,9 @@ def test_a_run_equals_the_simulation_and_its_bag_replays(spawn, tmp_path, scenar
     assert measured.mean() > 0.9
     assert np.array_equal(efforts(bag, "/erdo/controller/applied"), expected.command[measured])
     recorded = efforts(bag, "/erdo/observer/disturbance")
-    assert np.abs(replayed(bag, config) - recorded).max() < 1e-9
+    difference = np.abs(replayed(bag, scenario, *changes) - recorded).max()
+    print("replay differs by", difference)
+    assert difference < 1e-9
 
 
 def test_separate_processes_give_the_same_commands_however_late_they_start(graph, spawn_node):
@@ -106,17 +108,17 @@ def test_a_real_pendulum_played_to_the_observer_shows_its_gravity(
 ):
     (table,) = (shared_data / "pendulum").glob("*.csv")
     graph.start(ObserverNode, parameter_file(PENDULUM))
-    estimates = graph.collect(JointState, "/erdo/observer/disturbance")
+    estimates = graph.collect(JointState, "/erdo/observer/disturbance", 5000)
     player = spawn("-m", "erdo_ros", "play", table)
     graph.until(lambda: player.poll() is not None)
-    graph.process.linger(0.5)
     assert player.returncode == 0
     recording = read_recording(table, None).read()
-    times = [each.header.stamp.sec + each.header.stamp.nanosec / 1e9 for each in estimates]
+    graph.until(lambda: estimates and seconds(estimates[-1]) > recording.time[-1] - 0.1)
+    times = list(map(seconds, estimates))
     gravity = -2.98 * np.sin(np.interp(times, recording.time, recording.position[:, 0]))
-    assert len(estimates) > len(recording.time) / 2  # a starved observer skips samples
+    assert len(estimates) > 0.9 * len(recording.time)
     correlation = np.corrcoef([each.effort[0] for each in estimates], gravity)[0, 1]
-    print(correlation)
+    print("correlation", correlation)
     assert correlation >= 0.93
 
 

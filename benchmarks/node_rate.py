@@ -3,7 +3,8 @@
     python benchmarks/node_rate.py
 
 The robot never waits. Our nodes run in one process (`erdo run`) and in two (`robot.launch.py`), and
-a bare rclpy echo runs for comparison. The three take turns, so that they meet the same machine.
+a bare rclpy echo runs for comparison. They take turns, so that they meet the same machine. In one
+more turn the single process also records, and is asked for its history.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import time
 
 from node_rig import ECHO, Rig, Robot, servo, verdict
 from sensor_msgs.msg import JointState
+from std_srvs.srv import Trigger
 
 from erdo_ros.nodes import qos
 from erdo_ros.nodes.wire import JointDecoder
@@ -79,15 +81,21 @@ def main():
         path = rig.robot_file(config)
         rig.start(ECHO)
         rig.start("-m", "erdo_ros", "run", path, "--namespace", "/together")
+        recording = ["--namespace", "/recording", "--record", rig.folder / "bag"]
+        rig.start("-m", "erdo_ros", "run", path, *recording)
+        history = rig.node.create_client(Trigger, "/recording/observer/get_history")
         for name in ("observer", "controller"):
             rig.start_node(name, path)
         tallies = {
             "bare echo": echo(rig, config),
             "one process": ours(rig, config, "/together"),
             "two processes": ours(rig, config, "/erdo"),
+            "one, recording": ours(rig, config, "/recording"),
         }
         for _ in range(max(round(arguments.seconds / TURN), 1)):
-            for tally in tallies.values():
+            for name, tally in tallies.items():
+                if name == "one, recording":
+                    history.call_async(Trigger.Request())
                 tally.run(TURN)
     for name, tally in tallies.items():
         rate = tally.states / tally.seconds

@@ -37,8 +37,8 @@ class UrdfModel(Mechanism):
         # Pinocchio orders joints along the tree: ours[i] is its entry _in_tree[i].
         self._in_tree = np.array([self._tree.idx_vs[self._tree.getJointId(j)] for j in kinds])
         self._in_ours = np.argsort(self._in_tree)
-        armature = per_joint("model.armature", config.model.armature, self.joints, 0.0)
-        self._tree.armature = armature[self._in_ours]
+        # Added here, not in the tree: Pinocchio 2 would take it and silently ignore it.
+        self._armature = per_joint("model.armature", config.model.armature, self.joints, 0.0)
         self._data = self._tree.createData()
         self._neutral = pin.neutral(self._tree)
         limits = self._tree.effortLimit[self._in_tree]
@@ -47,7 +47,7 @@ class UrdfModel(Mechanism):
 
     def momentum(self, q: Array, v: Array) -> Array:
         mass = self._pin.crba(self._tree, self._data, self._pose(q))
-        return mass.dot(v[self._in_ours])[self._in_tree]
+        return mass.dot(v[self._in_ours])[self._in_tree] + self._armature * v
 
     def momentum_drift(self, q: Array, v: Array) -> Array:
         pin, pose, velocity = self._pin, self._pose(q), v[self._in_ours]
@@ -58,11 +58,16 @@ class UrdfModel(Mechanism):
     def effort(self, q: Array, v: Array, a: Array) -> Array:
         order = self._in_ours
         effort = self._pin.rnea(self._tree, self._data, self._pose(q), v[order], a[order])
-        return effort[self._in_tree] + self.friction(v)
+        return effort[self._in_tree] + self._armature * a + self.friction(v)
 
     def acceleration(self, q: Array, v: Array, effort: Array) -> Array:
-        velocity, net = v[self._in_ours], (effort - self.friction(v))[self._in_ours]
-        return self._pin.aba(self._tree, self._data, self._pose(q), velocity, net)[self._in_tree]
+        order, pose = self._in_ours, self._pose(q)
+        if not self._armature.any():
+            net = (effort - self.friction(v))[order]
+            return self._pin.aba(self._tree, self._data, pose, v[order], net)[self._in_tree]
+        net = (effort - self.effort(q, v, np.zeros_like(v)))[order]
+        mass = self._pin.crba(self._tree, self._data, pose) + np.diag(self._armature[order])
+        return np.linalg.solve(mass, net).astype(float)[self._in_tree]
 
     def gravity(self, q: Array) -> Array:
         gravity = self._pin.computeGeneralizedGravity(self._tree, self._data, self._pose(q))

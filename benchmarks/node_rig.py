@@ -172,6 +172,6 @@ class Robot:
 
 def verdict(label, figure, target, is_met):
     print(
-        f"{label:<58}{figure:>26}   target {target:<22}{'met' if is_met else 'MISSED'}", flush=True
+        f"{label:<56}{figure:>34}   target {target:<22}{'met' if is_met else 'MISSED'}", flush=True
     )
     return is_met

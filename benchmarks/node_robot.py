@@ -3,7 +3,8 @@
     python benchmarks/node_robot.py [joints faults assist arm]
 
 The observer and the controller each have a process, as under `robot.launch.py`. An error is the
-median RMS of five 2 s windows, taken from the plant's true positions.
+median RMS of five 2 s windows, taken from the plant's true positions. In brackets is the ratio of
+the best windows: where it is far higher, the machine stalled during most of them.
 """
 
 import argparse
@@ -38,17 +39,18 @@ def holding_error(robot, seconds):
     return positions(robot, seconds).std(axis=0)
 
 
-def typical(robot, error=holding_error, settle=SETTLE):
+def windows(robot, error=holding_error, settle=SETTLE):
     positions(robot, settle)
-    return np.median([error(robot, 2.0) for _ in range(5)], axis=0)
+    return np.reshape([error(robot, 2.0) for _ in range(5)], (5, -1))
 
 
-def compare(label, baseline, error, target):
+def compare(label, baselines, errors, target):
     """Where there is an error for each joint, the worst ratio counts."""
-    baseline, error = np.atleast_1d(baseline, error)
+    baseline, error = np.median(baselines, axis=0), np.median(errors, axis=0)
+    best = np.min(baselines.min(axis=0) / errors.min(axis=0))
     worst = np.argmin(baseline / error)
     factor = baseline[worst] / error[worst]
-    figure = f"{baseline[worst]:.1e} / {error[worst]:.1e} = {factor:.1f}"
+    figure = f"{baseline[worst]:.1e} / {error[worst]:.1e} = {factor:.1f} ({best:.1f})"
     return verdict(label, figure, f"at least {target}", factor >= target)
 
 
@@ -59,7 +61,7 @@ def classical_then_tones(rig, config, error=holding_error):
     classical = rig.start_node("observer", path, "--set=observer.exosystem=constant")
     robot = Robot(rig, config)
     robot.wait_for(2)
-    baseline = typical(robot, error, settle=3.0)
+    baseline = windows(robot, error, settle=3.0)
     classical.terminate()
     return robot, baseline, restart_observer(rig, robot)
 
@@ -78,13 +80,13 @@ def restart_observer(rig, robot):
 
 def joints(rig):
     robot, baseline, observer = classical_then_tones(rig, two_joints())
-    yield compare("two joints: constant / tones", baseline, typical(robot), 10)
+    yield compare("two joints: constant / tones", baseline, windows(robot), 10)
 
     observer.kill()
     swing = np.ptp(positions(robot, 5.0), axis=0).max()
     yield verdict("observer killed: peak to peak", f"{swing:.1e} rad", "bounded", swing < 0.05)
     restart_observer(rig, robot)
-    yield compare("observer restarted: constant / tones", baseline, typical(robot), 10)
+    yield compare("observer restarted: constant / tones", baseline, windows(robot), 10)
 
     timeout = TIMING["state.timeout"]
     is_safe = rig.spin(4 * timeout, lambda: robot.u.tolist() == SAFE)
@@ -96,7 +98,7 @@ def joints(rig):
 def faults(rig):
     config = two_joints({"plant.drop_probability": 0.05, "plant.jitter": 0.002})
     robot, baseline, _ = classical_then_tones(rig, config)
-    yield compare("5% lost, 2 ms of jitter: constant / tones", baseline, typical(robot), 5)
+    yield compare("5% lost, 2 ms of jitter: constant / tones", baseline, windows(robot), 5)
 
 
 class RobotWithPD(Robot):
@@ -117,10 +119,10 @@ def assist(rig):
     path = rig.robot_file(config)
     for name in ("controller", "observer"):
         rig.start_node(name, path)
-    baseline = typical(RobotWithPD(rig, config, "/alone", "/alone/command"), settle=2.0)
+    baseline = windows(RobotWithPD(rig, config, "/alone", "/alone/command"), settle=2.0)
     robot = RobotWithPD(rig, config, "/erdo", "/erdo/user_command")
     robot.wait_for(2)
-    yield compare("assist: PD alone / assisted", baseline, typical(robot), 10)
+    yield compare("assist: PD alone / assisted", baseline, windows(robot), 10)
 
 
 def arm(rig):
@@ -139,7 +141,7 @@ def arm(rig):
     topic = "/erdo/controller/state"
     rig.node.create_subscription(JointState, topic, on_state, qos.BACKLOG, raw=True)
     robot, baseline, _ = classical_then_tones(rig, load_config("arm", TIMING), tracking_error)
-    yield compare("arm in MuJoCo: constant / tones", baseline, typical(robot, tracking_error), 5)
+    yield compare("arm in MuJoCo: constant / tones", baseline, windows(robot, tracking_error), 5)
 
 
 def main():

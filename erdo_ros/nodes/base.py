@@ -14,7 +14,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import NameValidationException
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.publisher import Publisher
-from rclpy.qos import QoSProfile
+from rclpy.qos import HistoryPolicy, QoSProfile
 from rclpy.service import Service
 from rclpy.subscription import Subscription
 from std_srvs.srv import Trigger
@@ -28,6 +28,7 @@ from erdo_ros.nodes.diagnostics import OK, WARN, Report
 from erdo_ros.nodes.parameters import NodeParameters
 
 _KIND_LENGTH = 30  # letters by which two faults are told apart
+_KEEP_ALL_DEPTH = 5000  # messages that Fast DDS holds for a subscription with no depth
 _REPEAT_PERIOD = 5.0  # s between two logs of a fault that recurs with every sample
 
 
@@ -283,7 +284,8 @@ def queued(subscription: Subscription) -> Iterator[bytes]:
     The EventsExecutor queues an event for each message, without bound. A callback that is slower
     than its topic would hold timers and services back for ever longer, unless it skips ahead.
     """
-    for _ in range(subscription.qos_profile.depth):
+    profile = subscription.qos_profile
+    for _ in range(_KEEP_ALL_DEPTH if profile.history == HistoryPolicy.KEEP_ALL else profile.depth):
         if (taken := subscription.handle.take_message(subscription.msg_type, True)) is None:
             return
         yield taken[0]

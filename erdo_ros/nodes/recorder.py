@@ -11,6 +11,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import QoSProfile
+from rclpy.subscription import Subscription
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
@@ -18,7 +19,7 @@ from trajectory_msgs.msg import JointTrajectory
 from erdo_ros.errors import LogError
 from erdo_ros.logs.bag_writer import BagWriter
 from erdo_ros.nodes import qos, topics
-from erdo_ros.nodes.base import ErdoNode
+from erdo_ros.nodes.base import ErdoNode, queued
 from erdo_ros.nodes.commands import COMMAND_TYPES
 from erdo_ros.nodes.diagnostics import ERROR, OK, WARN, Report
 from erdo_ros.nodes.process import run_node
@@ -62,6 +63,7 @@ class RecorderNode(ErdoNode):
         self.error = ""
         self._queue: queue.SimpleQueue[tuple[str, int, bytes]] = queue.SimpleQueue()
         self._is_open, self._is_closing = threading.Event(), threading.Event()
+        self._listeners: dict[str, Subscription] = {}
         types = {}
         for message_type, name, profile in self._loop_topics():
             topic = self.resolve_topic_name(name)
@@ -70,7 +72,9 @@ class RecorderNode(ErdoNode):
             )
             events = SubscriptionEventCallbacks(message_lost=partial(self._on_lost, topic))
             keep = partial(self._on_message, topic)
-            self.listen(message_type, name, keep, qos.keep_all(profile), event_callbacks=events)
+            self._listeners[topic] = self.listen(
+                message_type, name, keep, qos.keep_all(profile), event_callbacks=events
+            )
         writer = threading.Thread(target=self._write, args=(types,))
         writer.start()
         self._is_open.wait()
@@ -136,6 +140,9 @@ class RecorderNode(ErdoNode):
             self._is_open.set()
 
     def _finish(self, writer: threading.Thread) -> None:
+        for topic, subscription in self._listeners.items():
+            for data in queued(subscription):  # arrived, but not yet handed over by the executor
+                self._on_message(topic, data)
         self._is_closing.set()
         writer.join()
         while not self._queue.empty():

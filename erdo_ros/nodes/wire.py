@@ -64,17 +64,22 @@ class JointPicker:
     """
 
     def __init__(self, example: bytes, sources: Sequence[int]) -> None:
-        offset = _read_names(example)[1]
+        names, offset = _read_names(example)
         positions, after_positions = _read_doubles(example, offset)
         velocities = _read_doubles(example, after_positions)[0]
-        names_and_count = offset + 4 - _AFTER_STAMP
+        # The padding after each string is skipped: publishers leave it uninitialised.
+        texts, at = [], _AFTER_STAMP
+        for index in range(1 + len(names)):
+            (length,) = _COUNT.unpack_from(example, at)
+            texts.append(f"{4 + length}s{-length % 4}x" + ("" if index else "I"))
+            at = _read_string(example, at)[1] + (0 if index else 4)
         padding = (_ORIGIN - offset - 4) % 8
-        layout = f"<{_ORIGIN}siI{names_and_count}s{padding}x{positions.size}dI"
+        layout = f"<{_ORIGIN}siI{''.join(texts)}I{padding}x{positions.size}dI"
         if velocities.size:
             layout += f"4x{velocities.size}d"
         self._unpack = struct.Struct(layout).unpack_from
-        first_position, velocity_count = 4, 4 + positions.size
-        self._shape_of = itemgetter(0, 3, velocity_count)
+        first_position = 6 + len(names)
+        self._shape_of = itemgetter(0, *range(3, first_position), first_position + positions.size)
         self._shape = self._shape_of(self._unpack(example))
         self._size = len(example)
         places = (first_position + place + (place >= positions.size) for place in sources)

@@ -37,6 +37,14 @@ def test_what_the_queue_has_no_room_for_is_counted(graph, parameter_file, tmp_pa
     assert len(read_recording(tmp_path / "bag", None)) == node.recorded["/joint_states"]
 
 
+def test_what_is_still_queued_at_the_end_is_recorded(graph, parameter_file, tmp_path):
+    node = graph.start(RecorderNode, parameter_file(), path=str(tmp_path / "bag"))
+    for k in range(300):
+        graph.publish_state(1 + k / 100, (k, 0), effort=(0, 1))
+    node.trigger_shutdown()
+    assert len(read_recording(tmp_path / "bag", None)) == 300
+
+
 def test_an_existing_bag_fails_configure(graph, parameter_file, tmp_path):
     node = graph.process.add(RecorderNode(str(tmp_path), source=parameter_file()))
     assert not graph.transition("recorder", label="configure")

@@ -30,6 +30,11 @@ def is_usable(vector: Array) -> bool:
     return math.hypot(*vector.tolist()) < LARGEST
 
 
+def are_usable(first: Array, second: Array, third: Array) -> bool:
+    """`is_usable` for three at once."""
+    return math.hypot(*first.tolist(), *second.tolist(), *third.tolist()) < LARGEST
+
+
 def row_sums(table: Array) -> Array:
     """For a table this small, a product is several times faster than a reduction."""
     return table.dot(_ones(table.shape[1]))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from erdo_ros.arrays import Array, as_vector, is_usable
+from erdo_ros.arrays import Array, are_usable, as_vector, is_usable
 from erdo_ros.config import Config
 from erdo_ros.control.commander import Commander
 from erdo_ros.control.gains import Gains
@@ -70,7 +70,7 @@ class Controller(Commander):
         wanted = as_vector("x_d", x_d, self._state_size)
         wanted_rate = as_vector("xdot_d", xdot_d, self._state_size)
         clock = self.clock
-        tick = clock.advance(t, is_usable(state) and is_usable(wanted) and is_usable(wanted_rate))
+        tick = clock.advance(t, are_usable(state, wanted, wanted_rate))
         if tick is Tick.DROP:
             return self._skip(t)
         if tick is not Tick.STEP:

@@ -17,7 +17,7 @@ class Law(ABC):
 
     Attributes:
         sliding: whether the second phase has begun.
-        reference, error, sigma: for each tracked state, at the newest sample.
+        sigma: like `reference` and `error`, for each tracked state, at the newest sample.
         gain: the reaching gain k(t); zero in the first phase.
     """
 
@@ -26,7 +26,16 @@ class Law(ABC):
         self._delay = config.command.delay
         self._observer_bandwidth = config.observer.bandwidth
         self.sliding, self.gain = False, 0.0
-        self.reference = self.error = self.sigma = np.zeros(len(model.tracked))
+        self.sigma = np.zeros(len(model.tracked))
+        self._measured = self._wanted = self.sigma[None]  # motions: the tracked states come first
+
+    @property
+    def reference(self) -> Array:
+        return self._wanted[0]
+
+    @property
+    def error(self) -> Array:
+        return self._model.short_way(self._measured[0] - self._wanted[0])
 
     @abstractmethod
     def command(

@@ -27,7 +27,8 @@ class PrintedLaw(Law):
             feedback = np.sign(error) + self.gain * np.sign(sigma)
         self._integral = self._integral + clock.period * np.sign(error)
         self._elapsed += clock.step
-        self.reference, self.error, self.sigma = (v[model.tracked] for v in (x_d, error, sigma))
+        self._measured, self._wanted = x[None, model.tracked], x_d[None, model.tracked]
+        self.sigma = sigma[model.tracked]
         free = model.drift(x) + model.disturbance_matrix(x) @ self._forecast.mean(t, t)
         return least_squares(model.input_matrix(x), xdot_d - free - feedback)
 

@@ -56,9 +56,8 @@ class SlidingLaw(Law):
 
         motion = plant.ahead(t)
         target, drive = reference.ahead(wanted, wanted_drive, step, hold)
-        self._drive = drive - self._feedback(motion, target, t, hold)
-        self._time, self.reference = t, wanted[0]
-        self.error = self._model.short_way(measured[0] - self.reference)
+        self._drive = drive - self._feedback(motion - target, t, hold)
+        self._time, self._measured, self._wanted = t, measured, wanted
         return self._inversion.command(t + self._delay, hold, motion, self._drive, last_command)
 
     def sent(self, u: Array, changed: bool) -> None:
@@ -84,24 +83,27 @@ class SlidingLaw(Law):
         self.sliding, self._switch_time = True, t
         self._size_at_switch = self._filtered_size(t, state)
 
-    def _feedback(self, motion: Motion, target: Motion, t: float, hold: float) -> Array:
+    def _feedback(self, errors: Motion, t: float, hold: float) -> Array:
         gains = self._gains
         # The gain that puts a sampled pole at exp(-bandwidth hold), however long the hold.
         rate = -math.expm1(-gains.bandwidth * hold) / hold
         zone = gains.linear_zone if self.sliding else math.inf
-        errors = motion - target
-        error = self._model.short_way(errors[0])
-        if self._model.order == 1:
-            feedback = rate * _terminal(error, zone, 0.0)
-        else:
-            rate_error = _terminal(errors[1], rate * zone, 2 / 3)
-            damping = rate * (2.0 - 0.5 * rate * hold)
-            feedback = rate * rate * _terminal(error, zone, 1 / 2) + damping * rate_error
+        order = self._model.order
+        # No small error is a long way round, or outside its zone.
+        if math.hypot(*errors.ravel().tolist()) > min(zone, rate * zone, math.pi):
+            errors[0] = _terminal(
+                self._model.short_way(errors[0]), zone, 1 / 2 if order == 2 else 0
+            )
+            errors[1:] = _terminal(errors[1:], rate * zone, 2 / 3)
+        weights = (rate * rate, rate * (2.0 - 0.5 * rate * hold)) if order == 2 else (rate,)
+        feedback = np.array(weights).dot(errors)
         if not self.sliding:
             return feedback
         self.gain = gains.reaching_gain(self._size_at_switch, t - self._switch_time)
         slope = -math.expm1(-_REACHING_BANDWIDTHS * gains.bandwidth * hold) / hold
-        return feedback + clip(slope * self.sigma, self.gain)
+        reaching = slope * self.sigma
+        is_linear = math.hypot(*reaching.tolist()) <= self.gain
+        return feedback + (reaching if is_linear else clip(reaching, self.gain))
 
 
 def _terminal(error: Array, zone: float, power: float) -> Array:
@@ -110,7 +112,5 @@ def _terminal(error: Array, zone: float, power: float) -> Array:
     A power below 1 makes the gain rise as the error falls, which ends the approach in finite
     time. The zone caps that gain at what delay and noise allow.
     """
-    if math.hypot(*error.tolist()) <= zone:
-        return error
     excess = np.maximum(np.abs(error) / zone, 1.0)
     return error * (_LINEAR_SHARE + (1 - _LINEAR_SHARE) * excess ** (power - 1))

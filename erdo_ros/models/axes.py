@@ -16,12 +16,13 @@ class AxesModel(Mechanism):
                 f"model.inertia is not set, but needs a value for each of {', '.join(self.joints)}"
             )
         self.inertia = per_joint("model.inertia", config.model.inertia, self.joints, 1.0)
+        self._drag = -self.damping
 
     def momentum(self, q: Array, v: Array) -> Array:
         return self.inertia * v
 
     def momentum_drift(self, q: Array, v: Array) -> Array:
-        return -self.friction(v)
+        return -self.friction(v) if self._has_coulomb else self._drag * v
 
     def effort(self, q: Array, v: Array, a: Array) -> Array:
         return self.inertia * a + self.friction(v)

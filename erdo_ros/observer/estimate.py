@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from abc import ABC, abstractmethod
 
@@ -194,8 +195,8 @@ class ToneEstimate(Estimate):
             return self._bias.copy()
         half = 0.5 * (end - start)
         if self._angle is None or self._speed is None:
-            phases = self._rates * (1j * (start - self._origin + half))
-            widths = self._rates * half
+            turning, shares = _steady_terms(self._rates.tobytes(), len(self._bias), round(half, 8))
+            values = (self._phasors * np.exp(turning * (start - self._origin + half))).real
         else:
             travel = self._speed * (start - self._origin)
             if position is not None:
@@ -203,13 +204,9 @@ class ToneEstimate(Estimate):
                 surprise = position - self._angle - travel
                 travel = travel + surprise - math.tau * np.round(surprise / math.tau)
             sweep = (self._speed if velocity is None else velocity) * half
-            phases = self._rates * (1j * (travel + sweep))[:, None]
-            widths = self._rates * sweep[:, None]
-        values = (self._phasors * np.exp(phases)).real
-        if half:
-            widths += 1e-30
-            values = values * np.sin(widths) / widths
-        return self._bias + row_sums(values)
+            values = (self._phasors * np.exp(self._rates * (1j * (travel + sweep))[:, None])).real
+            shares = _sinc(self._rates * sweep[:, None])
+        return self._bias + row_sums(values * shares)
 
     def _listed(self, values: Array) -> list[list[float]]:
         return [
@@ -251,3 +248,15 @@ class ToneEstimate(Estimate):
         header = (_ANGLE if motion else _TONES, self.time, self.rank_condition, *self._rates.shape)
         tones = (self._phasors.ravel().view(float), self._rates.ravel())
         return np.concatenate((header, *tones, self._bias, *motion, (self._origin,)))
+
+
+@functools.lru_cache(maxsize=16)
+def _steady_terms(rates: bytes, channels: int, half: float) -> tuple[ComplexArray, Array]:
+    """j rate, and what a mean leaves of each tone. Sample after sample asks for the same."""
+    table = np.frombuffer(rates).reshape(channels, -1)
+    return table.astype(complex) * 1j, _sinc(table * half)
+
+
+def _sinc(widths: Array) -> Array:
+    widths = widths + 1e-30
+    return np.sin(widths) / widths

@@ -45,7 +45,7 @@ class Observer:
         self.impulse: Impulse | None = None
         self._size = len(self.model.measured_fields)
         self._commands = HeldSignal(np.zeros(len(self.model.joints)))
-        self._regressor = build_regressor(self.model, self._commands)
+        self._regressor = build_regressor(self.model, self._commands, self.kind == "angle")
         self._exosystem = self._build_exosystem()
         self.estimate: Estimate = self._exosystem.estimate(0.0)
 

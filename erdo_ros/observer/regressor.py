@@ -18,7 +18,7 @@ class Impulse(NamedTuple):
         duration: the integral of 1 over the same window, s.
         time: the window's centre, s.
         response: the part of `value` that was measured; for a mechanism, the change of momentum.
-        angle: the joints' unwrapped position at the centre; None unless the model is a mechanism.
+        angle: the joints' unwrapped position at the centre; None where nothing goes by it.
     """
 
     value: Array
@@ -68,8 +68,9 @@ class AffineRegressor(Regressor):
 class MechanismRegressor(Regressor):
     """Observes the momentum M(q) v, so that w is a joint effort and no acceleration is needed."""
 
-    def __init__(self, model: Mechanism, commands: HeldSignal) -> None:
+    def __init__(self, model: Mechanism, commands: HeldSignal, with_angle: bool) -> None:
         super().__init__(commands)
+        self._with_angle = with_angle
         self._model = model
         self._count = len(model.joints)
         self._position = self._angle = np.zeros(self._count)
@@ -104,8 +105,10 @@ class MeasuredRegressor(MechanismRegressor):
         explained = self._commands.integrals(start, end)[0] + 0.5 * step * (drift + self._drift)
         response = momentum - self._momentum
         self._momentum, self._drift = momentum, drift
-        travel = self._travel_to(q)
-        angle = self._angle - 0.5 * travel
+        angle = None
+        if self._with_angle:
+            travel = self._travel_to(q)
+            angle = self._angle - 0.5 * travel
         return Impulse(response - explained, step, end - 0.5 * step, response, angle)
 
 
@@ -138,9 +141,9 @@ class DerivedRegressor(MechanismRegressor):
         return Impulse(at_start - carried, duration, start, self._momentum - before, angle)
 
 
-def build_regressor(model: Model, commands: HeldSignal) -> Regressor:
+def build_regressor(model: Model, commands: HeldSignal, with_angle: bool = True) -> Regressor:
     if isinstance(model, Mechanism):
         kind = DerivedRegressor if model.derives_velocity else MeasuredRegressor
-        return kind(model, commands)
+        return kind(model, commands, with_angle)
     assert isinstance(model, AffineModel)
     return AffineRegressor(model, commands)

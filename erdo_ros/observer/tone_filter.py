@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from erdo_ros.arrays import Array, ComplexArray, clip, row_sums
+from erdo_ros.arrays import Array, ComplexArray, row_sums
 
 _OUTLIER = 5.0  # times the innovation's usual size
-_USUAL_MEMORY = 0.05  # s
+_USUAL_MEMORY, _USUAL_BLOCK = 0.05, 0.0075  # s
 _JITTER = 1.4  # within this factor of the step, the gains are scaled and not computed again
 _SAME_STEP = 1e-3
 _FASTEST_TURN = 2.5  # rad a step; nearer to the Nyquist rate a tone's phase cannot be trusted
@@ -39,7 +39,8 @@ class ToneFilter:
         self.speed: Array | None = None
         self.from_positions = from_positions
         self.bias = np.zeros(channels)
-        self._largest = np.zeros(channels)  # innovation that is not an outlier
+        self._least = self._largest = np.zeros(channels)  # innovation that is not an outlier
+        self._recent: list[Array] = []
         self._step = 1e-3
         self.restart()
         self.forget_tones()
@@ -84,11 +85,17 @@ class ToneFilter:
         self.bias = self.bias + self._bias_gain * innovation
         if self.rates.size:
             # An outlier reaches the bias, as in the classical observer, but rings no tone.
-            innovation = clip(innovation, self._largest)
-            share = min(step / _USUAL_MEMORY, 0.5)
-            self._largest *= 1.0 - share
-            self._largest += share * _OUTLIER * np.abs(innovation) + 1e-15
-            self.phasors = self.phasors + self._tone_gains * innovation.astype(complex)[:, None]
+            innovation = np.minimum(np.maximum(innovation, self._least), self._largest)
+            self.phasors = self.phasors + self._tone_gains * innovation[:, None]
+            self._recent.append(innovation)
+            if len(self._recent) * step > _USUAL_BLOCK:
+                self._follow_usual_size(step)
+
+    def _follow_usual_size(self, step: float) -> None:
+        share = min(len(self._recent) * step / _USUAL_MEMORY, 0.5)
+        usual, self._recent = np.abs(self._recent).mean(axis=0), []
+        self._largest = self._largest + share * (_OUTLIER * usual - self._largest) + 1e-15
+        self._least = -self._largest
 
     def _compute_gains(self, step: float) -> None:
         """Match residues, so that the sampled filter's poles are exactly the designed ones."""

@@ -62,6 +62,7 @@ def test_an_encoder_that_wraps_gives_no_impulse_and_an_unbroken_angle(velocity):
         return np.append((x[0] + math.pi) % math.tau - math.pi, x[1:])
 
     keys = {"model.wrap": ["motor"], "plant.initial_state": [3.0, 5.0], "state.velocity": velocity}
+    keys["observer.exosystem"] = "angle"
     found = impulses(Config.from_parameters(MOTOR | TONE | keys), wrap)
     assert_show_the_tone(found, 0.02)
     assert found[-1].angle[0] > 3.5

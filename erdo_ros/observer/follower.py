@@ -13,8 +13,8 @@ from erdo_ros.observer.tone_fit import ToneModel
 from erdo_ros.observer.tone_track import FEWEST_ENTRIES, ToneTrack
 
 _TRIAL_SHARE = 0.2  # of a stretch: how far ahead a model must predict
-_SURPRISE = 4.0  # times the largest of the recent prediction errors
-_SLIGHT = 0.02  # of the largest tone; such an error is no surprise
+_SURPRISE = 6.0  # times the largest of the recent prediction errors
+_SLIGHT = 0.1  # of the largest tone; the fits mend such an error sooner than a fresh start would
 _REMEMBERED_TRIALS, _FEWEST_TRIALS = 8, 5
 _UNUSUAL = 3.0  # times the median of those errors
 _LONGEST_REST = 5  # fits in a row that are left out while the model predicts down to the noise
@@ -108,12 +108,13 @@ class Follower:
         self._errors.append(self.error)
         if len(self._errors) < _FEWEST_TRIALS:
             return False
-        if not any(standing.trusted for standing in self.track.standings(model)):
+        sizes = np.abs(model.phasors)
+        if not self.track.standings(model)[sizes.argmax()].trusted:
             return False  # a model that is still being found errs with no change at all
         # One knock spoils one trial, and a change spoils two in a row.
         # The newest are left out of the usual error, since a changed rate shows only gradually.
         *usual, _, before, newest = self._errors
-        least = _SLIGHT * np.abs(model.phasors).max()
+        least = _SLIGHT * sizes.max()
         return min(before, newest) > max(_SURPRISE * max(usual), least)
 
 

@@ -18,7 +18,7 @@ from erdo_ros.observer.grid import Grid
 from erdo_ros.observer.tone_fit import Regression, Spectrum
 from erdo_ros.observer.tone_track import ToneTrack
 
-_CONVINCING = 0.9  # the share of a fit's residual that the command must explain
+_CONVINCING = 0.97  # the share of a fit's residual that the command must explain
 _LIGHTEST, _HEAVIEST = 0.5, 2.3
 # A disturbance that the tones lack and the loop absorbs also gets a factor, of -0.5 or less.
 _AMBIGUOUS = -0.3

@@ -19,7 +19,7 @@ _SPAN_RATIO = 4
 _ENTRIES, _SLOW_ENTRIES = 512, 128
 _FITS_A_SPAN = 16
 _STALENESS = 3.0  # an error that has only begun is this much larger by now
-_PRECISE_CYCLES = 2.0  # with fewer in its span, a tone is better known from the next longer one
+_PRECISE_CYCLES = 3.0  # with fewer in its span, a tone is better known from the next longer one
 _VISIBLE_CYCLES = 8.0  # with more, the next longer span has no say
 
 

@@ -146,6 +146,10 @@ class ToneTrack:
         """Drop the other tones. True if there were any."""
         if kept.all():
             return False
+        lost = self.model.rates[~kept & self._trusted(self.model)]
+        for rate, standing in zip(self.model.rates.tolist(), self.standings(), strict=True):
+            if np.any(np.abs(lost - rate) < _NEIGHBOURS * self._bin):
+                standing.miss = 1.0  # it has taken over its neighbour's part, and is bent by that
         for label in self.model.labels[~kept].tolist():
             del self._standings[label]
         self.model = self.model.keeping(kept)
@@ -173,7 +177,8 @@ class ToneTrack:
         for index in np.flatnonzero(splinters):
             around = np.abs(spectrum.rates - model.rates[index]) < 2 * _NEIGHBOURS * self._bin
             clean = _FOUND * spectrum.floor[around] + _CLEAN * abs(model.phasors[index]) ** 2
-            unproven = self._standings[model.labels[index]].miss > _PROVEN
+            standing = self._standings[model.labels[index]]
+            unproven = standing.miss > _PROVEN and not standing.proven
             splinters[index] = unproven and np.any(spectrum.power[around] > clean)
         return splinters
 

@@ -73,16 +73,17 @@ class Follower:
         """Whether the newest model is settled, and has predicted the fresh entries as usual."""
         if self._rests >= _LONGEST_REST or len(entries) < self.grid.size:
             return False
-        model = self.track.model
-        if not len(model.rates):
+        if not len(self.track.model.rates):
             return True
         if not self.track.is_settled or len(self._errors) < _FEWEST_TRIALS:
             return False
-        stretch = self.grid.stretch(self._mixture, entries[-fresh:])
+        return self._newest_error(entries[-fresh:]) < _UNUSUAL * statistics.median(self._errors)
+
+    def _newest_error(self, unseen: range) -> float:
+        model, stretch = self.track.model, self.grid.stretch(self._mixture, unseen)
         tones = (model.phasors @ model.carriers(stretch.places)).real
         errors = stretch.values - model.trend(stretch.places) - tones
-        error = _error_near_tones(model, stretch.places, errors)
-        return error < _UNUSUAL * statistics.median(self._errors)
+        return _error_near_tones(model, stretch.places, errors)
 
     def _drop_models_without(self, model: ToneModel) -> None:
         """A model that lacks a strong tone cannot predict, and would hold back the others."""
@@ -115,7 +116,10 @@ class Follower:
         # The newest are left out of the usual error, since a changed rate shows only gradually.
         *usual, _, before, newest = self._errors
         least = _SLIGHT * sizes.max()
-        return min(before, newest) > max(_SURPRISE * max(usual), least)
+        if min(before, newest) <= max(_SURPRISE * max(usual), least):
+            return False
+        # If the newest model does well, the earlier one was only a poor fit.
+        return not len(self.track.model.rates) or self._newest_error(entries[-fresh:]) > least
 
 
 def _error_near_tones(model: ToneModel, places: Array, errors: Array) -> float:

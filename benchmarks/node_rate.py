@@ -4,7 +4,7 @@
 
 The robot never waits. Our nodes run in one process (`erdo run`) and in two (`robot.launch.py`), and
 a bare rclpy echo runs for comparison. They take turns, so that they meet the same machine. In one
-more turn the single process also records, and is asked for its history.
+more turn `erdo run` also records, and is asked for its history.
 """
 
 import argparse

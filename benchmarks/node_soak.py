@@ -2,7 +2,7 @@
 
     python benchmarks/node_soak.py [--minutes 30]
 
-It follows the process's resident memory and the tracking error, and checks the bag against the
+It follows the resident memory and the tracking error, and checks the bag against the
 robot's own count of the states that it published. The bag, about 1 GB, is deleted afterwards.
 """
 
@@ -19,7 +19,10 @@ WINDOW = 2.0  # s over which each error is taken; a minute's figure is their med
 
 
 def resident_megabytes(pid):
-    return int(re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024
+    """Of the process and of its children, such as the recorder."""
+    own = int(re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024
+    children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    return own + sum(map(resident_megabytes, children))
 
 
 def main():

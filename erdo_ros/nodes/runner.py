@@ -7,6 +7,7 @@ import shutil
 import sys
 import time
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -22,6 +23,7 @@ from erdo_ros.nodes.observer import ObserverNode
 from erdo_ros.nodes.plant import PlantNode
 from erdo_ros.nodes.process import Process, bring_up, keep_on_loopback
 from erdo_ros.nodes.recorder import RecorderNode
+from erdo_ros.nodes.recorder_process import RecorderProcess
 from erdo_ros.simulation import Run, RunLog
 
 _STATUS_PERIOD = 0.25  # s, on a terminal
@@ -54,14 +56,19 @@ class Runner:
         if self._config.simulated:
             keep_on_loopback()
         options = self._options
-        with Process() as process:
-            recorder = process.add(RecorderNode(record, force, **options)) if record else None
+        recorder: RecorderNode | RecorderProcess | None = None
+        with ExitStack() as stack:
+            if record and not self._config.simulated:
+                recorder = stack.enter_context(RecorderProcess(path=record, force=force, **options))
+            process = stack.enter_context(Process())
+            if record and self._config.simulated:
+                recorder = process.add(RecorderNode(record, force, **options))
             self._plant = process.add(PlantNode(**options)) if self._config.simulated else None
             self._observer = process.add(ObserverNode(**options))
             # Added last, so closed first: nothing delays its safe command.
             self._controller = process.add(ControllerNode(**options))
-            nodes: list[ErdoNode | None] = [self._plant, self._observer, self._controller, recorder]
-            bring_up([node for node in nodes if node])
+            nodes = [self._plant, self._observer, self._controller, recorder]
+            bring_up([node for node in nodes if isinstance(node, ErdoNode)])
             self._spin(process, duration)
             status = self._status()
             trip = self._controller.supervisor.trip_reason

@@ -1,12 +1,16 @@
 import signal
+import time
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
+from rosbags.highlevel import AnyReader
 from sensor_msgs.msg import JointState
 
+from erdo_ros.errors import LogError
 from erdo_ros.logs import read_recording
 from erdo_ros.nodes import recorder
 from erdo_ros.nodes.recorder import RecorderNode
+from erdo_ros.nodes.recorder_process import RecorderProcess
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL], ids=str)
@@ -35,6 +39,31 @@ def test_what_the_queue_has_no_room_for_is_counted(graph, parameter_file, tmp_pa
     node.trigger_shutdown()
     assert node.dropped["/joint_states"] > 0
     assert len(read_recording(tmp_path / "bag", None)) == node.recorded["/joint_states"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL], ids=str)
+def test_a_run_on_a_robot_leaves_a_finished_bag(graph, parameter_file, spawn, tmp_path, number):
+    path, bag = parameter_file({"command.safe": [0.25, -0.5]}), tmp_path / "bag"
+    applied = graph.collect(JointState, "/erdo/controller/applied")
+    run = spawn("-m", "erdo_ros", "run", path, "--record", bag)
+    graph.until(lambda: len(applied) > 30, each=lambda: graph.publish_state(time.time(), (0, 0)))
+    run.send_signal(number)
+    status = run.wait(60)
+    graph.until((bag / "metadata.yaml").exists)
+
+    with AnyReader([bag]) as reader:
+        connections = reader.topics["/erdo/controller/applied"].connections
+        *_, (connection, _, data) = reader.messages(connections)
+        last = reader.deserialize(data, connection.msgtype).effort.tolist()
+    if number == signal.SIGINT:
+        assert (status, last) == (0, [0.25, -0.5])
+    assert "Traceback" not in run.output()
+
+
+def test_a_recorder_process_that_cannot_write_says_why(graph, parameter_file, tmp_path):
+    options = {"path": str(tmp_path), "source": str(parameter_file())}
+    with pytest.raises(LogError, match="exists already"), RecorderProcess(**options):
+        pass
 
 
 def test_what_is_still_queued_at_the_end_is_recorded(graph, parameter_file, tmp_path):

@@ -18,6 +18,7 @@ from erdo_ros.observer.tone_track import FEWEST_ENTRIES, ToneTrack
 _SPAN_RATIO = 4
 _ENTRIES, _SLOW_ENTRIES = 512, 128
 _FITS_A_SPAN = 16
+_ECHO_MARGIN = 2.0
 _STALENESS = 3.0  # an error that has only begun is this much larger by now
 _PRECISE_CYCLES = 3.0  # with fewer in its span, a tone is better known from the next longer one
 _VISIBLE_CYCLES = 8.0  # with more, the next longer span has no say
@@ -119,11 +120,14 @@ class TimeLearner(Learner):
         echoes = [
             echo._replace(phasor=(1.0 - channel.inertia_ratio) * echo.phasor, slack=math.inf)
             for echo in self._ranked(channel.response, now)
-            if all(abs(echo.rate - tone.rate) > echo.resolution for tone in tones)
         ]
-        return [
-            tone._replace(slack=tone.slack + channel.echo(tone.rate)) for tone in tones
-        ] + echoes
+        # At one rate the larger speaks: the other may be only what an inexact ratio leaves of it.
+        own = [
+            tone._replace(slack=tone.slack + _ECHO_MARGIN * channel.echo(tone.rate))
+            for tone in tones
+            if not _is_drowned(tone, echoes)
+        ]
+        return own + [echo for echo in echoes if not _is_drowned(echo, own)]
 
     def _ranked(self, followers: list[Follower], now: float) -> list[Tone]:
         """The trusted tones, those from the shortest span that knows them precisely first."""
@@ -154,3 +158,11 @@ class TimeLearner(Learner):
             {"time": float(time), "mean": mean.tolist()}
             for time, mean in zip(times, means, strict=True)
         ]
+
+
+def _is_drowned(tone: Tone, others: list[Tone]) -> bool:
+    return any(
+        abs(other.rate - tone.rate) <= max(other.resolution, tone.resolution)
+        and abs(other.phasor) >= abs(tone.phasor)
+        for other in others
+    )

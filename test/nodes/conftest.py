@@ -154,6 +154,10 @@ class Graph:
     def call(self, service_type, name, **request):
         client = self.node.create_client(service_type, name)
         self.until(client.service_is_ready)
+        node = name.split("/")[2]
+        if node not in {each.get_name() for each in self.process.executor.get_nodes()}:
+            # Fast DDS drops an answer if the server has not yet discovered the new client in turn.
+            self.process.linger(0.3)
         answer = client.call_async(service_type.Request(**request))
         self.until(answer.done)
         self.node.destroy_client(client)

@@ -4,6 +4,7 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Generator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +14,19 @@ from erdo_ros.observer.tone_fit import ToneModel
 from erdo_ros.observer.tone_track import FEWEST_ENTRIES, ToneTrack
 
 _TRIAL_SHARE = 0.2  # of a stretch: how far ahead a model must predict
-_SURPRISE = 6.0  # times the largest of the recent prediction errors
+_SURPRISE = 6.0  # times the median of the recent prediction errors
 _SLIGHT = 0.1  # of the largest tone; the fits mend such an error sooner than a fresh start would
 _REMEMBERED_TRIALS, _FEWEST_TRIALS = 8, 5
-_UNUSUAL = 3.0  # times the median of those errors
+_UNUSUAL = 3.0  # times that median
 _LONGEST_REST = 5  # fits in a row that are left out while the model predicts down to the noise
+
+
+class _Fitted(NamedTuple):
+    """A model, the end of the entries that it saw, and whether its largest tone had trust then."""
+
+    stop: int
+    model: ToneModel
+    was_trusted: bool
 
 
 class Follower:
@@ -39,7 +48,7 @@ class Follower:
         """The tones stay, but the earlier models predict another signal."""
         self._mixture, self._rests = mixture, _LONGEST_REST
         self.excuse()
-        self._earlier: deque[tuple[int, ToneModel]] = deque()
+        self._earlier: deque[_Fitted] = deque()
 
     def excuse(self) -> None:
         """The next few trials purge nothing."""
@@ -61,12 +70,13 @@ class Follower:
         self._rests = self._rests + 1 if self.resting else 0
         if self.resting:
             return False
-        if self._judge(entries, fresh):
+        tried = self._try_earlier(entries, fresh)
+        if tried and self._shows_change(tried, entries, fresh):
             return True
         self.entries = entries
         yield from self.track.refit(self.grid.stretch(self._mixture, entries))
         self._drop_models_without(self.track.model)
-        self._earlier.append((entries.stop, self.track.model))
+        self._earlier.append(_Fitted(entries.stop, self.track.model, self.track.trusts_largest))
         return False
 
     def _may_rest(self, entries: range, fresh: int) -> bool:
@@ -81,42 +91,43 @@ class Follower:
 
     def _newest_error(self, unseen: range) -> float:
         model, stretch = self.track.model, self.grid.stretch(self._mixture, unseen)
-        tones = (model.phasors @ model.carriers(stretch.places)).real
-        errors = stretch.values - model.trend(stretch.places) - tones
+        errors = stretch.values - model.trend(stretch.places) - model.tones(stretch.places)
         return _error_near_tones(model, stretch.places, errors)
 
     def _drop_models_without(self, model: ToneModel) -> None:
         """A model that lacks a strong tone cannot predict, and would hold back the others."""
         sizes = np.abs(model.phasors)
         strong = set(model.labels[sizes > 0.1 * sizes.max(initial=0.0)].tolist())
-        while self._earlier and not strong <= set(self._earlier[0][1].labels.tolist()):
+        while self._earlier and not strong <= set(self._earlier[0].model.labels.tolist()):
             self._earlier.popleft()
 
-    def _judge(self, entries: range, fresh: int) -> bool:
-        """Try an earlier model on the entries since. True if the disturbance has changed."""
+    def _try_earlier(self, entries: range, fresh: int) -> _Fitted | None:
+        """Try an earlier model on the entries since. Returns it, unless there was none to try."""
         earlier, latest = self._earlier, entries.stop - _TRIAL_SHARE * len(entries)
         self.error = 0.0
-        while len(earlier) > 1 and earlier[1][0] <= latest + 0.5 * fresh:
+        while len(earlier) > 1 and earlier[1].stop <= latest + 0.5 * fresh:
             earlier.popleft()
-        if not earlier or not len(earlier[0][1].rates):
-            return False
-        start, model = earlier[0]
-        unseen = range(max(start, entries.start), entries.stop)
+        if not earlier or not len(earlier[0].model.rates):
+            return None
+        tried = earlier[0]
+        unseen = range(max(tried.stop, entries.start), entries.stop)
         stretch = self.grid.stretch(self._mixture, unseen)
         novelty = min(fresh / max(len(unseen), 0.5 * _TRIAL_SHARE * len(entries)), 1.0)
-        errors = self.track.judge(model, stretch, novelty)[-fresh:]
-        self.error = _error_near_tones(model, stretch.places[-fresh:], errors)
+        errors = self.track.judge(tried.model, stretch, novelty)[-fresh:]
+        self.error = _error_near_tones(tried.model, stretch.places[-fresh:], errors)
         self._errors.append(self.error)
-        if len(self._errors) < _FEWEST_TRIALS:
+        return tried
+
+    def _shows_change(self, tried: _Fitted, entries: range, fresh: int) -> bool:
+        # A model that is still being found errs with no change at all.
+        is_found = tried.was_trusted and len(entries) == self.grid.size
+        if not is_found or len(self._errors) < _FEWEST_TRIALS:
             return False
-        sizes = np.abs(model.phasors)
-        if not self.track.standings(model)[sizes.argmax()].trusted:
-            return False  # a model that is still being found errs with no change at all
         # One knock spoils one trial, and a change spoils two in a row.
         # The newest are left out of the usual error, since a changed rate shows only gradually.
         *usual, _, before, newest = self._errors
-        least = _SLIGHT * sizes.max()
-        if min(before, newest) <= max(_SURPRISE * max(usual), least):
+        least = _SLIGHT * np.abs(tried.model.phasors).max()
+        if min(before, newest) <= max(_SURPRISE * statistics.median(usual), least):
             return False
         # If the newest model does well, the earlier one was only a poor fit.
         return not len(self.track.model.rates) or self._newest_error(entries[-fresh:]) > least

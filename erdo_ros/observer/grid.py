@@ -43,6 +43,10 @@ class Stretch:
         return float(self.values.max() - self.values.min())
 
     @functools.cached_property
+    def root_weights(self) -> Array:
+        return np.sqrt(self.weights)
+
+    @functools.cached_property
     def places(self) -> Array:
         return self.start + self.spacing * np.arange(len(self.values))
 

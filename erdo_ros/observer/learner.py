@@ -87,14 +87,14 @@ class Learner(ABC):
             return
         chirps = track.model.chirps * [standing.foresees_drift for standing in standings]
         model = replace(track.model, chirps=chirps).moved_to(now)
-        resolution, lifetime = math.pi / track.length, grid.size * grid.spacing
+        resolution, span = math.pi / track.length, grid.size * grid.spacing
         tones = (part.tolist() for part in (model.rates, model.chirps, model.phasors))
         for standing, rate, chirp, phasor in zip(standings, *tones, strict=True):
             if standing.trusted and rate > 1.5 * resolution:
                 gain = max(grid.gain(rate, self._window_variance * step**2), 0.05)
                 noise = _NOISE_AT_THE_END * standing.noise
                 errors = (standing.miss + noise + _LEAST_DOUBT, max(standing.miss - 3 * noise, 0.0))
-                yield Tone(rate, chirp, phasor / gain, resolution, *errors, lifetime, track)
+                yield Tone(rate, chirp, phasor / gain, resolution, *errors, span, track)
 
     @abstractmethod
     def _pass(self) -> Iterator[None]:

@@ -19,8 +19,9 @@ _SPAN_RATIO = 4
 _ENTRIES, _SLOW_ENTRIES = 512, 128
 _FITS_A_SPAN = 16
 _ECHO_MARGIN = 2.0
+_STEADY_ECHO = 0.01  # a moving reference's is steady; one that dies away is our own transient
 _STALENESS = 3.0  # an error that has only begun is this much larger by now
-_PRECISE_CYCLES = 3.0  # with fewer in its span, a tone is better known from the next longer one
+_PRECISE_CYCLES = 3.0  # with fewer in its span, a tone may be better known from the next longer one
 _VISIBLE_CYCLES = 8.0  # with more, the next longer span has no say
 
 
@@ -67,8 +68,9 @@ class TimeLearner(Learner):
             fastest = math.tau * _VISIBLE_CYCLES / length
             length *= _SPAN_RATIO
             self._spans.append(span(length, _SLOW_ENTRIES, 0.0, fastest))
+        most, differences = self._most_tones + SPARE_TONES, 1 + self._filter.from_positions
         self._channels = [
-            TimeChannel(self._spans, self._main, (row, count + row), self._most_tones + SPARE_TONES)
+            TimeChannel(self._spans, self._main, (row, count + row), most, differences)
             for row in range(count)
         ]
 
@@ -88,7 +90,10 @@ class TimeLearner(Learner):
         if not any(span.fresh for span in self._spans):
             return
         for channel, bank in zip(self._channels, self._banks, strict=True):
+            changes = channel.changes
             yield from channel.follow()
+            if channel.changes > changes:
+                bank.doubt_rates()
             if channel.is_resting:
                 yield
                 continue
@@ -120,6 +125,7 @@ class TimeLearner(Learner):
         echoes = [
             echo._replace(phasor=(1.0 - channel.inertia_ratio) * echo.phasor, slack=math.inf)
             for echo in self._ranked(channel.response, now)
+            if echo.wander < _STEADY_ECHO
         ]
         # At one rate the larger speaks: the other may be only what an inexact ratio leaves of it.
         own = [
@@ -141,8 +147,8 @@ class TimeLearner(Learner):
                 if tone.rate * follower.track.length >= math.tau * _PRECISE_CYCLES:
                     precise.append(tone)
                 else:
-                    rough.insert(0, tone)
-        return precise + rough
+                    rough.append(tone)
+        return precise + sorted(rough, key=lambda tone: tone.doubt)
 
     def _tracks(self) -> Iterator[ToneTrack]:
         return (follower.track for channel in self._channels for follower in channel.disturbance)

@@ -10,9 +10,11 @@ from erdo_ros.observer.tone_track import ToneTrack
 _DIED_OUT = 0.1  # of a tone's last trusted amplitude
 _RESEED = 9.0  # times the fit's doubt, before the fit is taken to know better than the filter
 _SLIGHT = 0.03  # of a phasor; the filter's own noise can be as large, and it mends this unaided
+_CLOSE = 3.0  # resolutions
 _LOST = 0.2  # with more doubt than this, a fit says nothing about the rate
 _AGEING = 2.0  # of the doubt about a rate, at each pass
-_LONGEST_STAY = 2.0  # further lifetimes that a tone can earn by having been trusted as long
+_SHORTEST_STAY, _LONGEST_STAY = 0.5, 5.0  # spans, for which a tone lingers after losing trust
+_EARNING = 2.0  # of that stay, for each second or rad since it came
 _WIDENING, _WIDEST = 10.0, 2.0  # an unsteady tone needs a wider resonator
 
 
@@ -23,7 +25,7 @@ class Tone(NamedTuple):
         resolution: how near another rate must be to count as the same tone.
         doubt: the power of its phasor's likely error, as a share of its own.
         wander: the part of that doubt which noise does not explain.
-        lifetime: the least time that it stays in the filter after losing trust.
+        span: the full length of the span that found it.
         source: the track that found it.
         slack: how far the phasor that the filter sees may rightly be from this one.
     """
@@ -34,7 +36,7 @@ class Tone(NamedTuple):
     resolution: float
     doubt: float
     wander: float
-    lifetime: float
+    span: float
     source: ToneTrack
     slack: float = 0.0
 
@@ -48,7 +50,7 @@ class _Resident:
 
 
 class ToneBank:
-    """A tone that loses trust lingers until it dies out or its lifetime ends.
+    """A tone that loses trust lingers until it dies out or its stay ends.
 
     A resonator without a tone does little harm, while dropping a real tone over one knock or one
     step in the load would cost seconds of rejection.
@@ -80,6 +82,7 @@ class ToneBank:
                 distinct.append(tone)
         distinct.sort(key=lambda tone: -abs(tone.phasor))
         idle = set(self._residents)
+        housed: dict[int, Tone] = {}
         homeless = []
         for tone in distinct[: self._most_tones]:
             place = min(idle, key=lambda at: abs(self._rate(at) - tone.rate), default=None)
@@ -87,7 +90,9 @@ class ToneBank:
                 homeless.append(tone)
                 continue
             idle.remove(place)
+            housed[place] = tone
             self._refresh(place, tone, progress)
+        self._reseed(housed)
         for place in sorted(idle, key=lambda at: abs(self._phasor(at))):
             crowded = len(self._residents) + len(homeless) > self._most_tones
             absent = witness.rules_out(self._rate(place), self._residents[place].amplitude)
@@ -99,14 +104,19 @@ class ToneBank:
             self.arrivals += 1
             self._refresh(place, tone, progress)
 
+    def doubt_rates(self) -> None:
+        """The disturbance has changed, so any new fit knows better than the old ones."""
+        for resident in self._residents.values():
+            resident.doubt = math.inf
+
     def clear(self) -> None:
         while self._residents:
             self._filter.remove(self._channel, self._residents.popitem()[0])
 
     def _refresh(self, place: int, tone: Tone, progress: float) -> None:
         arrival = min(self._residents[place].arrival, progress)
-        earned = min(progress - arrival, _LONGEST_STAY * tone.lifetime)
-        deadline = progress + tone.lifetime + earned
+        earned = _SHORTEST_STAY * tone.span + _EARNING * (progress - arrival)
+        deadline = progress + min(earned, _LONGEST_STAY * tone.span)
         # The loop's own transients blur a fit. A sharper fit's rate gives way only gradually.
         doubt = min(tone.doubt, _AGEING * self._residents[place].doubt)
         pull = doubt / tone.doubt if tone.doubt < _LOST else 0.0
@@ -114,9 +124,13 @@ class ToneBank:
         self._residents[place] = _Resident(abs(tone.phasor), deadline, arrival, doubt)
         width = min(1.0 + _WIDENING * math.sqrt(tone.wander), self._widest)
         self._filter.tune(self._channel, place, rate, tone.chirp, width)
-        disagreement = max(abs(tone.phasor - self._phasor(place)) - tone.slack, 0.0) ** 2
-        if disagreement > (_RESEED * tone.doubt + _SLIGHT**2) * abs(tone.phasor) ** 2:
-            self._filter.seed(self._channel, place, tone.phasor)
+
+    def _reseed(self, housed: dict[int, Tone]) -> None:
+        """Close tones go together: the filter can have their sum right, yet each of them wrong."""
+        stale = [tone for place, tone in housed.items() if _disagrees(tone, self._phasor(place))]
+        for place, tone in housed.items():
+            if any(abs(tone.rate - other.rate) < _CLOSE * other.resolution for other in stale):
+                self._filter.seed(self._channel, place, tone.phasor)
 
     def _linger(self, place: int, progress: float, evicted: bool) -> None:
         resident = self._residents[place]
@@ -132,6 +146,11 @@ class ToneBank:
 
     def _phasor(self, place: int) -> complex:
         return complex(self._filter.phasors[self._channel, place])
+
+
+def _disagrees(tone: Tone, phasor: complex) -> bool:
+    disagreement = max(abs(tone.phasor - phasor) - tone.slack, 0.0) ** 2
+    return disagreement > (_RESEED * tone.doubt + _SLIGHT**2) * abs(tone.phasor) ** 2
 
 
 def _coincide(tone: Tone, other: Tone) -> bool:

@@ -50,6 +50,10 @@ class ToneModel:
         s = places - self.origin
         return np.exp(1j * (self.rates[:, None] + self.chirps[:, None] * (0.5 * s)) * s)
 
+    def tones(self, places: Array) -> Array:
+        """Their sum."""
+        return (self.phasors @ self.carriers(places)).real
+
     def trend(self, places: Array) -> Array:
         return self.level + self.slope * (places - self.origin)
 
@@ -99,17 +103,22 @@ class Fit:
         linear[0], linear[1] = 1.0, s
         linear[2 : 2 + count], linear[2 + count :] = carriers.real, -carriers.imag
         # With the best phasors for these rates, close tones part in a few steps, not in dozens.
-        weighted = linear * stretch.weights
-        best = _solve(weighted @ linear.T, weighted @ stretch.values)
+        weighed = self._weigh(linear)
+        best = solve(weighed @ weighed.T, weighed @ self._weigh(stretch.values))
         phasors = best[2 : 2 + count] + 1j * best[2 + count :]
         tones = (model.labels, phasors, model.rates, model.chirps)
         self.model = ToneModel(model.origin, best[0], best[1] / half, *tones)
         by_rate[:] = (phasors[:, None] * carriers).imag * -s
         columns[2 + 3 * count :] = by_rate * s
         self._residual = stretch.values - best @ linear
-        self._columns, weighted = columns, columns * stretch.weights
-        self._gram, self._pull = weighted @ columns.T, weighted @ self._residual
+        self._columns = columns
+        self._weighed = weighed = self._weigh(columns)
+        self._gram, self._pull = weighed @ weighed.T, weighed @ self._weigh(self._residual)
         self._step = np.zeros(len(columns))
+
+    def _weigh(self, rows: Array) -> Array:
+        """What the fit takes the sum of squares of."""
+        return rows * self.stretch.root_weights
 
     def step(self, drifting: Mask) -> tuple[ToneModel, float]:
         """The improved model, and the largest change of phase. Only `drifting` tones chirp."""
@@ -117,7 +126,7 @@ class Fit:
         step = np.zeros(len(self._pull))
         step[2 + 3 * count :] = np.where(drifting, 0.0, -0.5 * half**2 * model.chirps)
         free = np.concatenate([np.ones(2 + 3 * count, dtype=bool), drifting])
-        step[free] = _solve(self._gram[free][:, free], (self._pull - self._gram @ step)[free])
+        step[free] = solve(self._gram[free][:, free], (self._pull - self._gram @ step)[free])
         largest = float(np.abs(step[2 + 2 * count :]).max(initial=0.0))
         self._step = step = step / max(largest / _LONGEST_STEP, 1.0)
         real, imaginary, turn, bend = step[2:].reshape(4, count)
@@ -135,7 +144,7 @@ class Fit:
     def chirp_evidence(self) -> Array:
         """Each tone's chirp, were all free, squared and over its variance in noise of power 1."""
         count = len(self.model.rates)
-        inverse = _solve(self._gram, np.eye(len(self._pull)))[2 + 3 * count :]
+        inverse = solve(self._gram, np.eye(len(self._pull)))[2 + 3 * count :]
         bends = 0.5 * self._half**2 * self.model.chirps + inverse @ self._pull
         return bends**2 / np.diag(inverse[:, 2 + 3 * count :])
 
@@ -149,9 +158,7 @@ class Fit:
     def regress(self, signal: Array) -> Regression | None:
         """Try `signal` as a further term, where what is new in it stands out of its noise."""
         both = np.array([signal, self._residual])
-        both -= (
-            _solve(self._gram, self._columns @ (both * self.stretch.weights).T).T @ self._columns
-        )
+        both -= solve(self._gram, self._weighed @ self._weigh(both).T).T @ self._columns
         new = Spectrum(self.stretch, both[0])
         strong = new.power > np.maximum(_STANDS_OUT * new.floor, 0.02 * new.power.max())
         rates = new.rates[strong]
@@ -207,7 +214,7 @@ class Spectrum:
         return complex(self.phasors[index] * np.exp(1j * self.rates[index] * lead))
 
 
-def _solve(gram: Array, right: Array) -> Array:
+def solve(gram: Array, right: Array) -> Array:
     """A little ridge keeps tones that coincide, or have no amplitude, from making it singular."""
     damped = gram.copy()
     damped.flat[:: len(gram) + 1] = (1.0 + _RIDGE) * gram.diagonal() + 1e-200

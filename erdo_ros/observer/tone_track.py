@@ -12,9 +12,9 @@ from erdo_ros.observer.tone_fit import FEWEST_CYCLES, Fit, Regression, Spectrum,
 from erdo_ros.observer.tone_trial import Standing, try_model
 
 FEWEST_ENTRIES = 32
+CONVERGED = 0.02  # rad; what such a step leaves is of the order of its square
 
 _ITERATIONS = 6
-_CONVERGED = 0.02  # rad; what such a step leaves is of the order of its square
 _ADDITIONS = 3  # in one pass
 _FOUND, _KEPT, _OBVIOUS = 20.0, 10.0, 300.0  # a tone's power over the noise floor
 _SMALLEST = 3e-3  # of the largest tone; below it a peak may be an alias or leakage
@@ -58,6 +58,11 @@ class ToneTrack:
         """Whether another fit would only say the same."""
         return all(standing.is_settled for standing in self._standings.values())
 
+    @property
+    def trusts_largest(self) -> bool:
+        sizes = np.abs(self.model.phasors)
+        return bool(len(sizes)) and self.standings()[sizes.argmax()].trusted
+
     def judge(self, earlier: ToneModel, unseen: Stretch, novelty: float) -> Array:
         return try_model(earlier, self.standings(earlier), unseen, novelty)
 
@@ -81,7 +86,7 @@ class ToneTrack:
         """Follow the tones onto this stretch, add new ones, and drop those that have gone."""
         self.length = stretch.length
         self.model = before = self.model.moved_to(stretch.centre)
-        fit, spectrum = yield from self._refine(stretch)
+        fit, spectrum = yield from self._search(stretch)
         for additions in range(_ADDITIONS):
             # A first peak may be faint. Further ones in the same pass must be obvious.
             if not self._add_peak(spectrum, _OBVIOUS if additions else _FOUND):
@@ -95,6 +100,7 @@ class ToneTrack:
             fit, spectrum = yield from self._refine(stretch)
         if self._may_drift and self._choose_chirps(fit, spectrum):
             fit, spectrum = yield from self._refine(stretch)
+        yield from self._polish(stretch, before)
         rates = dict(zip(before.labels.tolist(), before.rates.tolist(), strict=True))
         noise = spectrum.floor_at(self.model.rates) / (np.abs(self.model.phasors) ** 2 + 1e-300)
         tones = (self.model.labels.tolist(), self.model.rates.tolist(), noise.tolist())
@@ -104,6 +110,18 @@ class ToneTrack:
             self._standings[label].noise = share
         self._mark_harmonics()
         self.min_eigenvalue = fit.min_eigenvalue(self._trusted(fit.model))
+
+    def _search(self, stretch: Stretch) -> Generator[None, None, tuple[Fit, Spectrum]]:
+        """The fit to which further peaks are added."""
+        return self._refine(stretch)
+
+    def _polish(self, stretch: Stretch, before: ToneModel) -> Iterator[None]:
+        """Improve the model, now that its tones are chosen."""
+        return iter(())
+
+    @property
+    def _drifting(self) -> Mask:
+        return np.array([standing.drifting for standing in self.standings()], dtype=bool)
 
     @property
     def _bin(self) -> float:
@@ -131,11 +149,10 @@ class ToneTrack:
         for _ in range(_ITERATIONS):
             yield
             fit = Fit(self.model, stretch)
-            drifting = np.array([standing.drifting for standing in self.standings()], dtype=bool)
-            self.model, change = fit.step(drifting)
+            self.model, change = fit.step(self._drifting)
             if self._keep(self._plausible(stretch)):
                 fit = None
-            elif change < _CONVERGED:
+            elif change < CONVERGED:
                 break
         yield
         self._fit = fit = fit or Fit(self.model, stretch)
@@ -209,7 +226,7 @@ class ToneTrack:
             distances = np.abs(model.rates - rates[index]) / self._bin
             if np.all(distances > _SAME):
                 # A neighbour's unproven chirp may only have stood in for this tone.
-                for standing, distance in zip(self.standings(), distances, strict=True):
+                for standing, distance in zip(self.standings(), distances.tolist(), strict=True):
                     standing.drifting &= standing.foresees_drift or distance > _NEARBY
                 label = next(self._labels)
                 self.model = model.adding(label, rates[index], spectrum.phasor_at(index))

@@ -54,6 +54,11 @@ class Standing:
         is_exact = self.miss < _SETTLED_NOISES * self.noise + _SETTLED_MISS
         return self.credit > _TRUSTED and is_exact and not self.foresees_drift
 
+    def vouch(self, miss: float) -> None:
+        """Trust the tone on other evidence. Its trials can still take that back."""
+        self.credit, self.proven = max(self.credit, _TRUSTED), True
+        self.miss = min(self.miss, miss)
+
     def record(self, usefulness: float, miss: float, cycles: float, *, novelty: float) -> None:
         """Count one trial over so many cycles. `usefulness` and `miss` are logarithms."""
         share = math.exp(min(miss, 0.0))

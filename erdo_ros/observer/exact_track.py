@@ -8,7 +8,7 @@ import numpy as np
 
 from erdo_ros.arrays import Array, Mask
 from erdo_ros.observer.exact_fit import ExactFit
-from erdo_ros.observer.grid import Stretch
+from erdo_ros.observer.grid import Stretch, window_gain
 from erdo_ros.observer.tone_fit import FEWEST_CYCLES, Fit, Spectrum, ToneModel
 from erdo_ros.observer.tone_guess import MOST_CYCLES, guess_rates
 from erdo_ros.observer.tone_track import CONVERGED, ToneTrack
@@ -39,7 +39,7 @@ class ExactTrack(ToneTrack):
 
     def refit(self, stretch: Stretch) -> Iterator[None]:
         self._first_place = min(self._first_place, stretch.start)
-        self.exact_fit, self._guess = None, np.zeros(0)
+        self.exact_fit, self.is_exact, self._guess = None, False, np.zeros(0)
         yield from super().refit(stretch)
 
     def _search(self, stretch: Stretch) -> Generator[None, None, tuple[Fit, Spectrum]]:
@@ -59,6 +59,11 @@ class ExactTrack(ToneTrack):
             return rival, left
         self.model, self._standings, self._fit, self.spectrum = model, standings, fit, spectrum
         return fit, spectrum
+
+    def _spectrum_of(self, fit: Fit) -> Spectrum:
+        spectrum = fit.spectrum()
+        spectrum.floor = np.maximum(spectrum.floor, _sensor_floor(spectrum, fit, self._differences))
+        return spectrum
 
     def _are_slow(self, model: ToneModel) -> Mask:
         return model.rates < MOST_CYCLES * self._bin
@@ -92,10 +97,13 @@ class ExactTrack(ToneTrack):
             fit = ExactFit(model, stretch, self._differences)
             self.exact_fit = self.exact_fit or fit
             model, change = fit.step(self._drifting)
-            if change < _LINEAR and not fit.leaves_only_noise:
+            if not self._plausible(model, stretch).all():
                 break
+            if change < _LINEAR:
+                if not fit.leaves_only_noise:
+                    break
+                self.model, self.exact_fit, self.is_exact = model, fit, True
             if change < CONVERGED:
-                self.model, self.exact_fit = model, fit
                 break
         self._corroborate(before)
 
@@ -109,3 +117,17 @@ class ExactTrack(ToneTrack):
         if moved < _STILL and differs < _CONFIRMED:
             for standing in self.standings(slow):
                 standing.vouch(miss=(math.tau * float(max(moved, differs))) ** 2)
+
+
+def _sensor_floor(spectrum: Spectrum, fit: Fit, differences: int) -> Array:
+    """What the noise in the band's upper half implies for the lower half.
+
+    Differenced noise rises so steeply that a floor taken nearby is too low. Chance peaks then pass
+    for tones, and fitting them lowers it further.
+    """
+    turns, half = spectrum.rates * fit.stretch.spacing, len(spectrum.rates) // 2
+    shape = (turns**differences * window_gain(turns)) ** 2
+    ratios = spectrum.power[half:] / shape[half:]
+    median = np.partition(ratios, half // 2)[half // 2]
+    shape[half:] = 0.0
+    return shape * (median / math.log(2.0))

@@ -119,6 +119,11 @@ class Grid:
         return math.exp(-0.5 * rate**2 * ((_WIDTH * self.spacing) ** 2 + window_variance))
 
 
+def window_gain(turns: Array) -> Array:
+    """How much the entries' windows leave of tones with these rates, in rad an entry."""
+    return np.exp(-0.5 * (_WIDTH * turns) ** 2)
+
+
 @functools.lru_cache(maxsize=64)
 def taper(count: int) -> Array:
     return np.hanning(count + 2)[1:-1]

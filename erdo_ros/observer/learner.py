@@ -93,8 +93,9 @@ class Learner(ABC):
             if standing.trusted and rate > 1.5 * resolution:
                 gain = max(grid.gain(rate, self._window_variance * step**2), 0.05)
                 noise = _NOISE_AT_THE_END * standing.noise
-                errors = (standing.miss + noise + _LEAST_DOUBT, max(standing.miss - 3 * noise, 0.0))
-                yield Tone(rate, chirp, phasor / gain, resolution, *errors, span, track)
+                doubt = standing.miss + noise + _LEAST_DOUBT
+                wander = 0.0 if track.is_exact else max(standing.miss - 3 * noise, 0.0)
+                yield Tone(rate, chirp, phasor / gain, resolution, doubt, wander, span, track)
 
     @abstractmethod
     def _pass(self) -> Iterator[None]:

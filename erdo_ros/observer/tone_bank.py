@@ -9,7 +9,7 @@ from erdo_ros.observer.tone_track import ToneTrack
 
 _DIED_OUT = 0.1  # of a tone's last trusted amplitude
 _RESEED = 9.0  # times the fit's doubt, before the fit is taken to know better than the filter
-_SLIGHT = 0.03  # of a phasor; the filter's own noise can be as large, and it mends this unaided
+_SLIGHT = 0.03  # of a phasor; the filter mends this much unaided
 _CLOSE = 3.0  # resolutions
 _LOST = 0.2  # with more doubt than this, a fit says nothing about the rate
 _AGEING = 2.0  # of the doubt about a rate, at each pass
@@ -78,7 +78,8 @@ class ToneBank:
         """
         distinct: list[Tone] = []
         for tone in offered:
-            if all(not _coincide(tone, other) for other in distinct):
+            is_new = not any(_coincide(tone, other) for other in distinct)
+            if is_new and not _is_blend(tone, offered):
                 distinct.append(tone)
         distinct.sort(key=lambda tone: -abs(tone.phasor))
         idle = set(self._residents)
@@ -127,10 +128,15 @@ class ToneBank:
 
     def _reseed(self, housed: dict[int, Tone]) -> None:
         """Close tones go together: the filter can have their sum right, yet each of them wrong."""
-        stale = [tone for place, tone in housed.items() if _disagrees(tone, self._phasor(place))]
+        stale = [tone for place, tone in housed.items() if self._is_stale(place, tone)]
         for place, tone in housed.items():
             if any(abs(tone.rate - other.rate) < _CLOSE * other.resolution for other in stale):
                 self._filter.seed(self._channel, place, tone.phasor)
+
+    def _is_stale(self, place: int, tone: Tone) -> bool:
+        allowed = tone.slack + math.sqrt(_RESEED * tone.doubt + _SLIGHT**2) * abs(tone.phasor)
+        excess = abs(tone.phasor - self._phasor(place)) - allowed
+        return excess > 0 and excess > self._filter.flutter()[self._channel, place]
 
     def _linger(self, place: int, progress: float, evicted: bool) -> None:
         resident = self._residents[place]
@@ -148,9 +154,14 @@ class ToneBank:
         return complex(self._filter.phasors[self._channel, place])
 
 
-def _disagrees(tone: Tone, phasor: complex) -> bool:
-    disagreement = max(abs(tone.phasor - phasor) - tone.slack, 0.0) ** 2
-    return disagreement > (_RESEED * tone.doubt + _SLIGHT**2) * abs(tone.phasor) ** 2
+def _is_blend(tone: Tone, offered: list[Tone]) -> bool:
+    """Whether another span tells apart two tones where this one's span has only it."""
+    near = [other for other in offered if _coincide(tone, other)]
+    if len({other.source for other in near}) == len(near):
+        return False
+    reach = max(other.resolution for other in near)
+    siblings = (other for other in offered if other.source is tone.source and other is not tone)
+    return all(abs(other.rate - tone.rate) > 2 * reach for other in siblings)
 
 
 def _coincide(tone: Tone, other: Tone) -> bool:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from erdo_ros.arrays import Array, ComplexArray, row_sums
+from erdo_ros.arrays import LARGEST, Array, ComplexArray, row_sums
 
 _OUTLIER = 5.0  # times the innovation's usual size
 _USUAL_MEMORY, _USUAL_BLOCK = 0.05, 0.0075  # s
@@ -39,8 +39,6 @@ class ToneFilter:
         self.speed: Array | None = None
         self.from_positions = from_positions
         self.bias = np.zeros(channels)
-        self._least = self._largest = np.zeros(channels)  # innovation that is not an outlier
-        self._recent: list[Array] = []
         self._step = 1e-3
         self.restart()
         self.forget_tones()
@@ -55,6 +53,9 @@ class ToneFilter:
         self.phasors = self.rates.astype(complex)
         self._chirps, self._widths = self.rates.copy(), self.rates.copy()
         self._drifts = False
+        self._largest = np.full_like(self.bias, np.inf)  # innovation that is not an outlier
+        self._least = -self._largest
+        self._recent: list[Array] = []
         self.expire_gains()
 
     def expire_gains(self) -> None:
@@ -94,7 +95,9 @@ class ToneFilter:
     def _follow_usual_size(self, step: float) -> None:
         share = min(len(self._recent) * step / _USUAL_MEMORY, 0.5)
         usual, self._recent = np.abs(self._recent).mean(axis=0), []
-        self._largest = self._largest + share * (_OUTLIER * usual - self._largest) + 1e-15
+        # Clipped noise no longer cancels from step to step, so the first guess is a generous one.
+        before = 2 * _OUTLIER * usual if math.isinf(self._largest[0]) else self._largest
+        self._largest = before + share * (_OUTLIER * usual - before) + 1e-15
         self._least = -self._largest
 
     def _compute_gains(self, step: float) -> None:
@@ -127,6 +130,12 @@ class ToneFilter:
         """That of the bias, and the double one of position and momentum."""
         exponent = -self.bandwidth * self._step
         return math.exp(exponent), math.exp(self.velocity_ratio * exponent)
+
+    def flutter(self) -> Array:
+        """How far one sample's noise can move each phasor. It is large for slow and close tones."""
+        if not self._gains_valid:
+            self._compute_gains(self._step)
+        return np.abs(self._tone_gains) * np.minimum(self._largest, LARGEST)[:, None]
 
     def add(self, channel: int, rate: float) -> int:
         """Give a new, silent tone a place in the channel's row, and return the place."""

@@ -31,6 +31,7 @@ class ToneTrack:
 
     Attributes:
         length: of the stretch that `model` was fitted to.
+        is_exact: whether it is known to leave only the sensor's noise there.
         spectrum: of what it left there.
         min_eigenvalue: how well that stretch tells the trusted tones apart; None before a fit.
     """
@@ -43,7 +44,7 @@ class ToneTrack:
     def forget(self) -> None:
         self.model = ToneModel.empty()
         self._standings: dict[int, Standing] = {}
-        self.length = 0.0
+        self.length, self.is_exact = 0.0, False
         self.min_eigenvalue: float | None = None
         self._fit: Fit | None = None
         self.spectrum: Spectrum | None = None
@@ -119,6 +120,9 @@ class ToneTrack:
         """Improve the model, now that its tones are chosen."""
         return iter(())
 
+    def _spectrum_of(self, fit: Fit) -> Spectrum:
+        return fit.spectrum()
+
     @property
     def _drifting(self) -> Mask:
         return np.array([standing.drifting for standing in self.standings()], dtype=bool)
@@ -139,8 +143,7 @@ class ToneTrack:
                 for base in bases
             )
 
-    def _near_an_older(self, bins: float) -> Mask:
-        rates = self.model.rates
+    def _near_an_older(self, rates: Array, bins: float) -> Mask:
         near = np.abs(rates[:, None] - rates) < bins * self._bin
         return near.argmax(axis=1) < np.arange(len(rates)) if len(rates) else rates > 0
 
@@ -150,13 +153,13 @@ class ToneTrack:
             yield
             fit = Fit(self.model, stretch)
             self.model, change = fit.step(self._drifting)
-            if self._keep(self._plausible(stretch)):
+            if self._keep(self._plausible(self.model, stretch)):
                 fit = None
             elif change < CONVERGED:
                 break
         yield
         self._fit = fit = fit or Fit(self.model, stretch)
-        self.spectrum = fit.spectrum()
+        self.spectrum = self._spectrum_of(fit)
         return fit, self.spectrum
 
     def _keep(self, kept: Mask) -> bool:
@@ -172,12 +175,12 @@ class ToneTrack:
         self.model = self.model.keeping(kept)
         return True
 
-    def _plausible(self, stretch: Stretch) -> Mask:
+    def _plausible(self, model: ToneModel, stretch: Stretch) -> Mask:
         """Within the band, of a size that the data has, and not a twin of an older tone."""
-        cycles = self.model.rates / self._bin
+        cycles = model.rates / self._bin
         in_band = (cycles > 0.5 * FEWEST_CYCLES) & (cycles < 1.1 * BAND * len(stretch.values))
-        in_scale = np.abs(self.model.phasors) <= 10 * stretch.spread
-        return in_band & in_scale & ~self._near_an_older(_TWINS)
+        in_scale = np.abs(model.phasors) <= 10 * stretch.spread
+        return in_band & in_scale & ~self._near_an_older(model.rates, _TWINS)
 
     def _audible(self, spectrum: Spectrum) -> Mask:
         power = np.abs(self.model.phasors) ** 2
@@ -190,7 +193,7 @@ class ToneTrack:
         Two steady tones explain their beat down to the noise. One unsteady tone splits into ever
         more pieces, none of which has its frequency.
         """
-        model, splinters = self.model, self._near_an_older(_NEIGHBOURS)
+        model, splinters = self.model, self._near_an_older(self.model.rates, _NEIGHBOURS)
         for index in np.flatnonzero(splinters):
             around = np.abs(spectrum.rates - model.rates[index]) < 2 * _NEIGHBOURS * self._bin
             clean = _FOUND * spectrum.floor[around] + _CLEAN * abs(model.phasors[index]) ** 2

@@ -143,3 +143,33 @@ def test_a_copy_of_the_history_is_not_changed_by_later_samples(mass):
     assert 0.9 < history["min_eigenvalue"] <= 1.0
     times, means = zip(*((each["time"], *each["mean"]) for each in history["entries"]), strict=True)
     assert means == pytest.approx(np.sin(20 * np.array(times)), abs=0.01)
+
+
+SLOW_PAIR = [0.8, 1.15, 2.6]
+
+
+def test_two_slow_tones_close_together_are_cancelled_within_two_seconds():
+    run = simulate(servo(3.0, frequencies=SLOW_PAIR))
+    found = next(estimate.frequencies[0] for t, estimate in run.snapshots if t >= 2.0)
+
+    assert found == pytest.approx(SLOW_PAIR, abs=0.03)
+    assert run.rms_error(2.5) < 0.05 * run.rms_error(0.5, 1.0)
+
+
+def test_a_jump_of_slow_tones_is_noticed():
+    jump = {"plant.sweep_times": [5.0, 5.0], "plant.sweep_factors": [1.0, 1.3]}
+    run = simulate(servo(7.5, jump, SLOW_PAIR))
+    assert last_tones(run) == pytest.approx(1.3 * np.array(SLOW_PAIR), abs=0.01)
+
+
+def test_a_drifting_pair_is_not_run_as_the_one_tone_that_a_longer_span_sees():
+    drift = {"plant.sweep_times": [0.0, 8.0], "plant.sweep_factors": [1.0, 1.08]}
+    run = simulate(servo(8.0, drift, [0.9, 1.12, 3.2]))
+    assert {len(estimate.frequencies[0]) for t, estimate in run.snapshots if t > 3.0} == {3}
+
+
+def test_a_heavy_joint_with_a_fast_tone_keeps_its_frequencies():
+    frequencies = [0.95, 1.3, 14.9]
+    run = simulate(servo(6.0, {"plant.inertia": [2.0]}, frequencies))
+    for t, estimate in run.snapshots:
+        assert t < 3.5 or estimate.frequencies[0] == pytest.approx(frequencies, abs=0.02)

@@ -1,5 +1,6 @@
 """A recording, sample by sample, through the configured observer and the classical one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +11,7 @@ from erdo_ros.logs.progress import progress_bar
 from erdo_ros.logs.recording import Chunk, Recording
 from erdo_ros.logs.series import Series
 from erdo_ros.observer import Estimate, Observer
-from erdo_ros.observer.periodic import FixedExosystem
+from erdo_ros.observer.tone_filter import ToneFilter
 
 _CHUNK_ROWS = 2000
 _MAX_CHECKPOINTS = 500
@@ -56,8 +57,9 @@ class Replay:
 
     def __post_init__(self) -> None:
         self.observer = Observer(self.config)
-        # The classical observer less its regressor, which would give the same impulses again.
-        self._classical = FixedExosystem(_classical_config(self.config), self.observer.model)
+        # The classical observer is the filter with no tones. It predicts its bias, held.
+        self._classical = ToneFilter(len(self.channels), self.observer.model.derives_velocity)
+        self._classical.retune(self.config.observer)
         self.estimates = Series(self.channels)
         self.steps = Series(("length", "lag", *self.channels * 3))
         self._stamp = np.nan
@@ -72,33 +74,32 @@ class Replay:
 
     def _run_chunk(self, chunk: Chunk, stride: int) -> None:
         observer, classical, clock = self.observer, self._classical, self.observer.clock
-        estimates, steps, timings = [], [], []
+        estimates, steps = [], []
         for row, (stamp, x, inputs) in enumerate(chunk.samples(), chunk.start):
             dropped = clock.dropped
             estimate = observer.update(stamp, x)
             for issued, command in inputs:
                 observer.record_command(issued, command)
-            estimates.append(estimate.disturbance)
+            estimates.append(estimate)
             if clock.dropped != dropped:
                 continue
             length, self._stamp = stamp - self._stamp, stamp
             self.elapsed += length if length > 0 else 0.0
             impulse = observer.impulse
             if impulse is None:
-                classical.resume(stamp, np.inf)
+                classical.restart()
             else:
-                classical.update(impulse, length)
+                classical.correct(impulse.value / impulse.duration, impulse.duration, length)
             if impulse is not None and length <= GAP_PERIODS * self.period:
-                acts = stamp + self.delay
-                prediction = estimate.mean(acts, acts + self.period)
-                baseline = classical.estimate(stamp).disturbance  # its prediction is this, held
-                steps.append((impulse.value, prediction, baseline))
-                timings.append((self.elapsed, length, stamp - impulse.time - impulse.duration / 2))
+                timing = (self.elapsed, length, stamp - impulse.time - impulse.duration / 2)
+                steps.append((timing, impulse.value, estimate, classical.bias))
             if row % stride == 0:
                 self._add_checkpoint(estimate)
-        self.estimates.append(chunk.time, np.array(estimates))
+        self.estimates.append(chunk.time, _predictions(estimates, 0.0, 0.0))
         if steps:
-            table = np.hstack([timings, np.reshape(steps, (len(steps), -1))])
+            timings, impulses, learned, baselines = zip(*steps, strict=True)
+            predictions = _predictions(learned, self.delay, self.period)
+            table = np.hstack([timings, impulses, predictions, baselines])
             self.steps.append(table[:, 0], table[:, 1:])
 
     def _add_checkpoint(self, estimate: Estimate) -> None:
@@ -114,6 +115,7 @@ class Replay:
         )
 
 
-def _classical_config(config: Config) -> Config:
-    """The same model, bandwidth and delay, with nothing learned."""
-    return config.updated({"observer.exosystem": "constant", "observer.frequencies": ()})
+def _predictions(estimates: Sequence[Estimate], delay: float, length: float) -> np.ndarray:
+    """Taken for a whole chunk at once, they cost a tenth as much."""
+    stamps = np.array([estimate.time for estimate in estimates])
+    return estimates[0].means(estimates, stamps + delay, length)

@@ -5,6 +5,9 @@ from __future__ import annotations
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,6 +46,12 @@ class Estimate(ABC):
         `angle` goes by the joints' `position` at `start` and their `velocity`. Without them it
         assumes that the speed stays as it was.
         """
+
+    @classmethod
+    def means(cls, estimates: Sequence[Any], starts: Array, length: float) -> Array:
+        """Each estimate's `mean` over `length` from its own start, one a row."""
+        pairs = zip(estimates, starts.tolist(), strict=True)
+        return np.array([estimate.mean(start, start + length) for estimate, start in pairs])
 
     @property
     def disturbance(self) -> Array:
@@ -207,6 +216,22 @@ class ToneEstimate(Estimate):
             values = (self._phasors * np.exp(self._rates * (1j * (travel + sweep))[:, None])).real
             shares = _sinc(self._rates * sweep[:, None])
         return self._bias + row_sums(values * shares)
+
+    @classmethod
+    def means(cls, estimates: Sequence[Any], starts: Array, length: float) -> Array:
+        if estimates[0]._angle is not None:
+            return super().means(estimates, starts, length)
+        leads = starts - [estimate._origin for estimate in estimates] + 0.5 * length
+        means, first = np.array([estimate._bias for estimate in estimates]), 0
+        for size, alike in groupby(estimates, key=lambda estimate: estimate._rates.size):
+            run = list(alike)
+            rows, first = slice(first, first + len(run)), first + len(run)
+            if size:
+                rates = np.array([estimate._rates for estimate in run])
+                phasors = np.array([estimate._phasors for estimate in run])
+                values = (phasors * np.exp(rates * (1j * leads[rows, None, None]))).real
+                means[rows] += (values * _sinc(rates * (0.5 * length))).sum(axis=2)
+        return means
 
     def _listed(self, values: Array) -> list[list[float]]:
         return [

@@ -18,7 +18,8 @@ _SURPRISE = 6.0  # times the median of the recent prediction errors
 _SLIGHT = 0.1  # of the largest tone; the fits mend such an error sooner than a fresh start would
 _REMEMBERED_TRIALS, _FEWEST_TRIALS = 8, 5
 _UNUSUAL = 3.0  # times that median
-_LONGEST_REST = 5  # fits in a row that are left out while the model predicts down to the noise
+# Fits in a row that are left out while the model predicts down to the noise.
+_LONGEST_REST, _LONGEST_EXACT_REST = 5, 11
 
 
 class _Fitted(NamedTuple):
@@ -46,7 +47,7 @@ class Follower:
 
     def remix(self, mixture: Mapping[int, float]) -> None:
         """The tones stay, but the earlier models predict another signal."""
-        self._mixture, self._rests = mixture, _LONGEST_REST
+        self._mixture, self._rests = mixture, _LONGEST_EXACT_REST
         self.excuse()
         self._earlier: deque[_Fitted] = deque()
 
@@ -81,7 +82,8 @@ class Follower:
 
     def _may_rest(self, entries: range, fresh: int) -> bool:
         """Whether the newest model is settled, and has predicted the fresh entries as usual."""
-        if self._rests >= _LONGEST_REST or len(entries) < self.grid.size:
+        longest = _LONGEST_EXACT_REST if self.track.is_exact else _LONGEST_REST
+        if self._rests >= longest or len(entries) < self.grid.size:
             return False
         if not len(self.track.model.rates):
             return True

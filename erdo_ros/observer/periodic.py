@@ -58,10 +58,7 @@ class FixedExosystem(Exosystem):
         return True
 
     def retune(self, config: Config) -> None:
-        self._filter.bandwidth = config.observer.bandwidth
-        self._filter.tone_bandwidth = config.observer.tone_bandwidth
-        self._filter.velocity_ratio = config.observer.velocity_ratio
-        self._filter.expire_gains()
+        self._filter.retune(config.observer)
 
     def clear(self) -> None:
         """There is no stack."""

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from erdo_ros.arrays import LARGEST, Array, ComplexArray, row_sums
+from erdo_ros.config.observer import ObserverSection
 
 _OUTLIER = 5.0  # times the innovation's usual size
 _USUAL_MEMORY, _USUAL_BLOCK = 0.05, 0.0075  # s
@@ -42,6 +43,11 @@ class ToneFilter:
         self._step = 1e-3
         self.restart()
         self.forget_tones()
+
+    def retune(self, settings: ObserverSection) -> None:
+        self.bandwidth, self.tone_bandwidth = settings.bandwidth, settings.tone_bandwidth
+        self.velocity_ratio = settings.velocity_ratio
+        self.expire_gains()
 
     def restart(self) -> None:
         """The next impulse does not follow on from the last."""

@@ -58,6 +58,14 @@ class ObserverSection(Section):
         maximum=1e3,
         live=True,
     )
+    calm_share: float = parameter(
+        0.25,
+        "`tones`, `angle` with `state.velocity: derived`: the share of `bandwidth` to which the "
+        "observer relaxes while its tones explain all but the sensor's noise. 1 keeps it fixed.",
+        minimum=0.1,
+        maximum=1.0,
+        live=True,
+    )
     max_tones: int = parameter(
         8, "`tones`, `angle`: the most tones on one channel.", minimum=1, maximum=32
     )

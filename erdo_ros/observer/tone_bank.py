@@ -134,7 +134,8 @@ class ToneBank:
                 self._filter.seed(self._channel, place, tone.phasor)
 
     def _is_stale(self, place: int, tone: Tone) -> bool:
-        allowed = tone.slack + math.sqrt(_RESEED * tone.doubt + _SLIGHT**2) * abs(tone.phasor)
+        slight = 0.0 if tone.source.is_exact else _SLIGHT
+        allowed = tone.slack + math.sqrt(_RESEED * tone.doubt + slight**2) * abs(tone.phasor)
         excess = abs(tone.phasor - self._phasor(place)) - allowed
         return excess > 0 and excess > self._filter.flutter()[self._channel, place]
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from erdo_ros.arrays import LARGEST, Array, ComplexArray, row_sums
 from erdo_ros.config.observer import ObserverSection
+from erdo_ros.observer.calm import Calm
 
 _OUTLIER = 5.0  # times the innovation's usual size
 _USUAL_MEMORY, _USUAL_BLOCK = 0.05, 0.0075  # s
@@ -33,6 +34,7 @@ class ToneFilter:
         tone_bandwidth: r, rad/s.
         rates: each tone's phase advance, in rad for each second or each rad of travel.
         speed: for tones that go by travel, each joint's speed; otherwise None.
+        calm: with positions only, its share scales a, and the root of its share r.
     """
 
     def __init__(self, channels: int, from_positions: bool) -> None:
@@ -40,6 +42,7 @@ class ToneFilter:
         self.speed: Array | None = None
         self.from_positions = from_positions
         self.bias = np.zeros(channels)
+        self.calm = Calm()
         self._step = 1e-3
         self.restart()
         self.forget_tones()
@@ -47,12 +50,14 @@ class ToneFilter:
     def retune(self, settings: ObserverSection) -> None:
         self.bandwidth, self.tone_bandwidth = settings.bandwidth, settings.tone_bandwidth
         self.velocity_ratio = settings.velocity_ratio
+        self.calm = Calm(settings.calm_share)
         self.expire_gains()
 
     def restart(self) -> None:
         """The next impulse does not follow on from the last."""
         self._momentum_error = np.zeros_like(self.bias)
         self._position_error = np.zeros_like(self.bias)
+        self._push = self._sag = np.zeros_like(self.bias)
 
     def forget_tones(self) -> None:
         self.rates: Array = np.zeros((len(self.bias), 0))
@@ -62,6 +67,7 @@ class ToneFilter:
         self._largest = np.full_like(self.bias, np.inf)  # innovation that is not an outlier
         self._least = -self._largest
         self._recent: list[Array] = []
+        self.calm.rouse()
         self.expire_gains()
 
     def expire_gains(self) -> None:
@@ -81,6 +87,8 @@ class ToneFilter:
         innovation = mean - self.bias
         if self.rates.size:
             innovation -= row_sums(self.phasors.real * self._window)
+            if self.from_positions:
+                self._relax(duration * innovation, step)
         if self.from_positions:
             self._momentum_error += duration * innovation
             innovation = self._position_error = self._position_error + step * self._momentum_error
@@ -97,6 +105,15 @@ class ToneFilter:
             self._recent.append(innovation)
             if len(self._recent) * step > _USUAL_BLOCK:
                 self._follow_usual_size(step)
+
+    def _relax(self, missed: Array, step: float) -> None:
+        """Judge the missed impulse by how far it would move a joint that is held at a."""
+        decay, before = math.exp(-self.bandwidth * step), self.calm.share
+        self._push = decay * self._push + missed
+        self._sag = decay * self._sag + step * self._push
+        self.calm.watch(self._sag, step)
+        if self.calm.share != before:
+            self._compute_gains(self._step)
 
     def _follow_usual_size(self, step: float) -> None:
         share = min(len(self._recent) * step / _USUAL_MEMORY, 0.5)
@@ -117,7 +134,8 @@ class ToneFilter:
             turns = self.rates * (step if self.speed is None else step * self.speed[:, None])
             self._window = np.exp(turns * turns * (-1 / 12 if self.from_positions else -1 / 24))
             z = np.exp(1j * turns)
-            wanted = -np.expm1(self._widths * (-self.tone_bandwidth * step))
+            tone_bandwidth = math.sqrt(self.calm.share) * self.tone_bandwidth
+            wanted = -np.expm1(self._widths * (-tone_bandwidth * step))
             residues = _residues(z, wanted * (np.abs(turns) < _FASTEST_TURN))
             over_offset = residues / (z - 1.0 + 1e-30)
             self._bias_gain *= 1.0 - np.add.reduce((over_offset * z).real, axis=1)
@@ -134,7 +152,7 @@ class ToneFilter:
 
     def _poles(self) -> tuple[float, float]:
         """That of the bias, and the double one of position and momentum."""
-        exponent = -self.bandwidth * self._step
+        exponent = -self.calm.share * self.bandwidth * self._step
         return math.exp(exponent), math.exp(self.velocity_ratio * exponent)
 
     def flutter(self) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from erdo_ros.observer.calm import Calm
 from erdo_ros.observer.tone_filter import ToneFilter
 
 STEP, BANDWIDTH, TONE_BANDWIDTH, VELOCITY_RATIO = 0.004, 30.0, 4.0, 6.0
@@ -51,3 +52,41 @@ def test_the_error_in_each_tone_dies_at_the_tone_bandwidth(from_positions):
 def test_rates_that_coincide_or_near_zero_or_nyquist_stay_stable(rates, from_positions):
     noise = np.random.default_rng(0).standard_normal(2000)
     assert np.abs(estimates(build(rates, from_positions), noise)).max() < 3
+
+
+def noisy_means(count, noise=1e-6):
+    """What a position sensor's white noise adds to each step's measured mean."""
+    return np.diff(noise * np.random.default_rng(0).standard_normal(count + 2), 2) / STEP**2
+
+
+def calmed(least_share, rates=(40.0,)):
+    tones = build(rates, from_positions=True)
+    tones.calm = Calm(least_share)
+    means = noisy_means(3000)
+    return tones, estimates(tones, means[:2500]), means[2500:]
+
+
+def test_with_only_noise_left_it_relaxes_and_passes_less_of_it():
+    (tones, relaxed, _), (fixed, plain, _) = calmed(0.25), calmed(1.0)
+    assert (tones.calm.share, fixed.calm.share) == (0.25, 1.0)
+    assert relaxed[-500:].std() < 0.2 * plain[-500:].std()
+
+
+def test_without_a_tone_it_stays_the_classical_observer():
+    assert np.array_equal(calmed(0.25, rates=())[1], calmed(1.0, rates=())[1])
+
+
+@pytest.mark.parametrize("load", [0.1, 1.0, 100.0])
+def test_a_load_step_finds_a_relaxed_filter_as_quick_as_a_fixed_one(load):
+    missed = []
+    for least_share in (0.25, 1.0):
+        tones, _, noise = calmed(least_share)
+        missed.append(np.abs(np.cumsum(load - estimates(tones, load + noise))).max())
+    assert missed[0] < 1.05 * missed[1]
+
+
+def test_it_does_not_relax_beside_a_tone_that_it_has_not_learned():
+    tones = build([40.0], from_positions=True)
+    tones.calm = Calm(0.25)
+    estimates(tones, noisy_means(2500) + 0.05 * np.sin(17.0 * STEP * np.arange(2500)))
+    assert tones.calm.share == 1.0

@@ -13,7 +13,7 @@ _GAP_PERIODS = 5.0
 _FIRST_STEPS = 5
 _LONGEST_PERIOD = 60.0  # s
 _RESTART_JUMP = 0.5  # s; a stamp further back than this is not just a late message
-_RESTART_RUN = 20  # ordered stamps in a row that prove a smaller jump back
+RESTART_RUN = 20  # ordered stamps in a row that prove a smaller jump back
 _MAX_HELD = 65_536
 
 
@@ -74,7 +74,7 @@ class SampleClock:
         self._stray_run = self._stray_run + 1 if follows else 1
         self._stray_time = t
         is_far = self.time - t > max(_RESTART_JUMP, _GAP_PERIODS * self.period)
-        if self._stray_run < (2 if is_far else _RESTART_RUN):
+        if self._stray_run < (2 if is_far else RESTART_RUN):
             self.dropped += 1
             return Tick.DROP
         self.time, self.step, self._stray_run = t, self.period, 0

@@ -9,10 +9,9 @@ from erdo_ros.arrays import Array, as_vector, is_usable
 from erdo_ros.config import Config, per_joint
 from erdo_ros.control.forecast import Forecast
 from erdo_ros.models import Mechanism, Model, build_model
-from erdo_ros.timing import SampleClock
+from erdo_ros.timing import RESTART_RUN, SampleClock
 
 _FADE_TIME_CONSTANTS = 5.0  # after which less than 1% of a hand-over is left
-_FEWEST_STUCK = 20  # samples; fewer may be the start of a clock that was set back
 
 
 class Commander:
@@ -103,7 +102,8 @@ class Commander:
         self._skipped += 1
         timeout = self.config.state.timeout
         # Stamps that stand still or are not numbers tell no time, so the samples are counted too.
-        is_stuck = self._skipped > max(timeout / self.clock.period, _FEWEST_STUCK)
+        # A shorter run than RESTART_RUN may be the start of a clock that was set back.
+        is_stuck = self._skipped > max(timeout / self.clock.period, RESTART_RUN)
         if is_stuck or (math.isfinite(t) and t - self._sent_at > timeout):
             self._last = self._safe
         return self._within_limits(self._last)

@@ -62,6 +62,13 @@ class ControllerSection(Section):
         above=0.0,
         live=True,
     )
+    priority: int = parameter(
+        40,
+        "SCHED_FIFO priority of the controller's process, if the system allows it; 0 asks for "
+        "none. Keep it below ros2_control's, which is 50 by default.",
+        minimum=0,
+        maximum=99,
+    )
     as_printed: bool = parameter(
         False,
         "The law as printed: pinv(g) on every state, a sampled sign, no delay compensation. "

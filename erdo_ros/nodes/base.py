@@ -63,6 +63,7 @@ class ErdoNode(LifecycleNode):
         self.is_configured = False
         self.is_active = False
         self.lock_step = False
+        self.leads_process = False  # whether the process's scheduling is this node's to choose
         self.failure = ""  # why the last transition failed
         self._warning = ""
         self._complaints: dict[str, float] = {}
@@ -195,6 +196,7 @@ class ErdoNode(LifecycleNode):
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
         self._entities.callback(self.destroy_publisher, self._diagnostics)
         self.build()
+        self.publish_diagnostics()  # the first is slow, and must not fall between two commands
         self.every(1.0, self.publish_diagnostics)
         self.is_configured = True
 

@@ -20,6 +20,7 @@ from erdo_ros.nodes.base import ErdoNode, queued
 from erdo_ros.nodes.commands import CommandFormat
 from erdo_ros.nodes.control_messages import StatusWriter, trajectory_from
 from erdo_ros.nodes.diagnostics import ERROR, OK, WARN, RateMeter, Report
+from erdo_ros.nodes.priority import real_time
 from erdo_ros.nodes.process import run_node
 from erdo_ros.nodes.states import STATE_TYPES, Sample, StateReader
 from erdo_ros.nodes.supervisor import Supervisor
@@ -82,6 +83,7 @@ class ControllerNode(ErdoNode):
                 self.get_logger().warning("safety.max_error guards nothing in assist mode")
         if not self.lock_step:
             self.every(_WATCHDOG_PERIOD, self._watch)
+            self._raise_priority()
         self.serve("recover", self._recover)
         if not (config.simulated or np.isfinite(config.command.limits(model)).all()):
             self.get_logger().warning("command.limit is not set, so commands can be of any size")
@@ -145,6 +147,17 @@ class ControllerNode(ErdoNode):
         if age > self.config.observer.timeout:
             return Report(WARN, "no estimate from the observer; running without it", values)
         return Report(WARN, "saturated", values) if saturated else Report(OK, self.phase, values)
+
+    def _raise_priority(self) -> None:
+        if not (self.leads_process and self.config.controller.priority):
+            return
+        try:
+            self._entities.enter_context(real_time(self.config.controller.priority))
+        except OSError as error:
+            self.get_logger().info(
+                f"running without real-time priority ({error.strerror or error}), so other "
+                "programs can delay a command; see docs/performance.md"
+            )
 
     def _on_state(self, data: bytes) -> None:
         if self.lock_step:

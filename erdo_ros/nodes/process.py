@@ -124,6 +124,7 @@ def run_node(kind: type[ErdoNode], parser: argparse.ArgumentParser | None = None
             options = {**vars(arguments), "overrides": overrides_from(arguments)}
             activate = options.pop("activate")
             node = process.add(kind(**options))
+            node.leads_process = True
             if activate and not process.interrupted:
                 bring_up([node])
             process.spin()

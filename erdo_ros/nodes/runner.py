@@ -67,6 +67,7 @@ class Runner:
             self._observer = process.add(ObserverNode(**options))
             # Added last, so closed first: nothing delays its safe command.
             self._controller = process.add(ControllerNode(**options))
+            self._controller.leads_process = not self._config.simulated
             nodes = [self._plant, self._observer, self._controller, recorder]
             bring_up([node for node in nodes if isinstance(node, ErdoNode)])
             self._spin(process, duration)

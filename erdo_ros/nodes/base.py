@@ -49,6 +49,7 @@ class ErdoNode(LifecycleNode):
     TASK: str  # names its diagnostics
     LIVE: tuple[str, ...] = ()  # prefixes of the live parameters that it acts on
     LINGER = 0.0  # s for which it goes on listening when its process ends
+    NICENESS = 0  # added to that of a process of its own
 
     config: Config
     model: Model
@@ -196,7 +197,6 @@ class ErdoNode(LifecycleNode):
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
         self._entities.callback(self.destroy_publisher, self._diagnostics)
         self.build()
-        self.publish_diagnostics()  # the first is slow, and must not fall between two commands
         self.every(1.0, self.publish_diagnostics)
         self.is_configured = True
 

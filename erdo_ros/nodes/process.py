@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import inspect
 import os
 import signal
 import sys
@@ -75,6 +76,8 @@ class Process:
     def spin(self, until: Callable[[], bool] = lambda: False) -> None:
         # A full collection would otherwise walk every imported module, for tens of milliseconds.
         gc.freeze()
+        # So would the first log call, in search of its caller, unless inspect's cache is filled.
+        inspect.getframeinfo(sys._getframe())
         spin_once = self.executor.spin_once
         with threadpool_limits(limits=1):
             while not (self.interrupted or until()):
@@ -118,6 +121,7 @@ def run_node(kind: type[ErdoNode], parser: argparse.ArgumentParser | None = None
     # For after the block: a launcher repeats the terminal's Ctrl-C, which would spoil a clean exit.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
+    os.nice(kind.NICENESS)  # before DDS starts its threads, which inherit it
     try:
         with Process(sys.argv) as process:
             arguments = parser.parse_args(remove_ros_args(sys.argv)[1:])

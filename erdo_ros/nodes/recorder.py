@@ -51,6 +51,7 @@ class RecorderNode(ErdoNode):
     NAME = "recorder"
     TASK = "recording"
     LINGER = 0.5  # the controller's last command is still on its way
+    NICENESS = 5
 
     def __init__(self, path: str, force: bool = False, **options: Any) -> None:
         super().__init__(**options)

@@ -1,5 +1,6 @@
 """The recorder in a process of its own, so that it never holds the controller's interpreter."""
 
+import os
 import subprocess
 import sys
 import threading
@@ -80,5 +81,6 @@ def _serve(line: Connection) -> str:
 
 
 if __name__ == "__main__":
+    os.nice(RecorderNode.NICENESS)
     with Connection(int(sys.argv[1])) as connection, suppress(EOFError, OSError):
         connection.send(_serve(connection))

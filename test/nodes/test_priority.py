@@ -69,3 +69,10 @@ def test_a_refusal_is_logged_and_the_controller_runs(graph, parameter_file, monk
     assert graph.transition("controller", label="configure")
     assert graph.transition("controller", label="activate")
     assert "without real-time priority (Operation not permitted)" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(("name", "more"), [("observer", []), ("recorder", ["bag"])])
+def test_background_nodes_give_way(graph, parameter_file, spawn, name, more):
+    node = spawn("-m", f"erdo_ros.nodes.{name}", *more, "--config", parameter_file())
+    assert graph.transition(name, label="configure")
+    assert os.getpriority(os.PRIO_PROCESS, node.pid) == min(os.nice(0) + 5, 19)

@@ -156,7 +156,7 @@ class ControllerNode(ErdoNode):
         except OSError as error:
             self.get_logger().info(
                 f"running without real-time priority ({error.strerror or error}), so other "
-                "programs can delay a command; see docs/performance.md"
+                "programs can delay a command; see Scheduling in docs/nodes.md"
             )
 
     def _on_state(self, data: bytes) -> None:

@@ -21,6 +21,8 @@ from erdo_ros.models import build_model
 _QUANTITIES = ("inertia", "damping", "coulomb")
 _COMMAND_TYPES = dict(zip(TWISTS, ("twist", "twist_stamped"), strict=True))
 _SLOWEST_TRIP = 0.1  # rad
+_WORD = re.compile(r"[a-z/][\w/]*", re.ASCII)
+_NOT_TEXT = re.compile("y|yes|n|no|on|off|true|false|null|nan|inf|infinity", re.IGNORECASE)
 _Told = TypeVar("_Told")
 
 
@@ -254,9 +256,7 @@ def _yaml(value: Any) -> str:
         return f"[{', '.join(map(_yaml, value))}]"
     if isinstance(value, float):
         return np.format_float_positional(value, trim="0")  # PyYAML takes 1e-05 for text
-    if isinstance(value, str) and re.fullmatch(
-        r"[a-z/][\w/]{5,}|axes|tones|angle|watch|twist", value, re.ASCII
-    ):
-        return value  # too long to be one of YAML's words for true, false or null
+    if isinstance(value, str) and _WORD.fullmatch(value) and not _NOT_TEXT.fullmatch(value):
+        return value
     text = json.dumps(value, ensure_ascii=False)
     return text if text.isprintable() else json.dumps(value)

@@ -72,8 +72,11 @@ def test_a_stand_in_is_flagged_until_the_inertia_is_given(tmp_path, log, analyze
     assert fitted(table, "--force", "--set", known).model.guessed == ()
 
 
-@pytest.mark.parametrize("name", ["on", "a: [b] #c", "épaule"])
-def test_names_and_small_numbers_keep_their_type_in_any_yaml_reader(tmp_path, log, name):
+@pytest.mark.parametrize(
+    ("name", "is_quoted"),
+    [("elbow", False), ("on", True), ("infinity", True), ("a: [b] #c", True), ("épaule", True)],
+)
+def test_names_and_small_numbers_keep_their_type_in_any_yaml_reader(tmp_path, log, name, is_quoted):
     header = ",".join(
         ["time", *(f"/js/{name}/{kind}" for kind in ("position", "velocity", "effort"))]
     )
@@ -86,6 +89,8 @@ def test_names_and_small_numbers_keep_their_type_in_any_yaml_reader(tmp_path, lo
         "model"
     ]
     assert model["joints"] == [name]
+    # ROS reads a bare `infinity` as a number, where PyYAML reads text.
+    assert (f'["{name}"]' in (tmp_path / "robot.yaml").read_text("utf-8")) == is_quoted
     assert model["inertia"] == pytest.approx([1e-5], rel=0.05)
 
 

@@ -60,6 +60,7 @@ class Commander:
         command, joints = config.command, self.model.joints
         self._upper = command.limits(self.model)
         self._lower = -self._upper
+        self._smallest_limit = float(self._upper.min())
         self._rate = per_joint("command.rate_limit", command.rate_limit, joints, np.inf)
         self._safe = per_joint("command.safe", command.safe, joints, 0.0)
         self._safe_damping = per_joint("command.safe_damping", command.safe_damping, joints, 0.0)
@@ -92,9 +93,11 @@ class Commander:
         if self.config.command.rate_limit:
             reach = self._rate * step
             u = np.minimum(np.maximum(u, self._last - reach), self._last + reach)
-        self._last = u = self._within_limits(u)
+        if not math.hypot(*u.tolist()) < self._smallest_limit:  # or no joint can be at its limit
+            u = self._within_limits(u)
+        self._last = u
         self._sent_at, self._skipped = self.clock.time, 0
-        self.saturated = u.tobytes() != wanted.tobytes()
+        self.saturated = u is not wanted and u.tobytes() != wanted.tobytes()
         return u.copy()
 
     def _skip(self, t: float) -> Array:

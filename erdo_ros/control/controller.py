@@ -66,18 +66,27 @@ class Controller(Commander):
         `estimate` is the newest one, however old. A non-finite or out-of-order sample gives the
         last command again, and the safe one once that has gone on for `state.timeout`.
         """
-        t, state = float(t), as_vector("x", x, self._measured_size)
-        wanted = as_vector("x_d", x_d, self._state_size)
-        wanted_rate = as_vector("xdot_d", xdot_d, self._state_size)
+        return self.step_without_copying(
+            float(t),
+            as_vector("x", x, self._measured_size),
+            as_vector("x_d", x_d, self._state_size),
+            as_vector("xdot_d", xdot_d, self._state_size),
+            estimate,
+        )
+
+    def step_without_copying(
+        self, t: float, x: Array, x_d: Array, xdot_d: Array, estimate: Estimate | None
+    ) -> Array:
+        """`step` for float vectors of the right sizes, which the caller will never change."""
         clock = self.clock
-        tick = clock.advance(t, are_usable(state, wanted, wanted_rate))
+        tick = clock.advance(t, are_usable(x, x_d, xdot_d))
         if tick is Tick.DROP:
             return self._skip(t)
         if tick is not Tick.STEP:
             self._law = self._new_law()
         self._forecast.advance(t, clock.step, estimate)
         self._gains.glide(clock.step)
-        asked = self._law.command(clock, state, wanted, wanted_rate, self._last)
+        asked = self._law.command(clock, x, x_d, xdot_d, self._last)
         if not is_usable(asked):
             self._law = self._new_law()
             return self._skip(t)

@@ -20,6 +20,8 @@ class MotionPredictor:
     def __init__(self, model: Model, delay: float, motion: Motion) -> None:
         self._model, self._delay, self.motion = model, delay, motion
         self._carry = _carry(model.order, delay)
+        # Row 0 of a motion takes the last of its integrals. A product is faster than a reversal.
+        self._into_motion = np.eye(2)[model.order - 1 :: -1].copy()
         self._drives = HeldSignal(np.zeros(len(model.tracked)))
 
     def record(self, t: float, drive: Array) -> None:
@@ -48,7 +50,7 @@ class MotionPredictor:
         if not self._delay:
             return self.motion
         driven = self._drives.integrals(t, t + self._delay)
-        return self._carry.dot(self.motion) + driven[self._model.order - 1 :: -1]
+        return self._carry.dot(self.motion) + self._into_motion.dot(driven)
 
 
 class ReferencePredictor:

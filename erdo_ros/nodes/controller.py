@@ -67,6 +67,7 @@ class ControllerNode(ErdoNode):
 
         command_type, command_topic = self._format.message_type, topics.command_topic(config)
         self._command = self.advertise(command_type, command_topic, qos.COMMAND)
+        self._publish_command = self._command.handle.publish_raw  # without rclpy's checks of type
         self.at_cleanup(lambda: self._command.wait_for_all_acked(_DELIVERY_PATIENCE))
         self._applied = self.advertise(JointState, topics.APPLIED, qos.RELIABLE)
         newest, state_type = self.delivery(qos.NEWEST), STATE_TYPES[config.state.type]
@@ -216,7 +217,7 @@ class ControllerNode(ErdoNode):
         u = supervisor.answer(sample.time, sample.x, self.estimate, monotonic(), held)
         if u is None:
             return
-        self._command.publish(self._format.encode(sample.stamp, u))
+        self._publish_command(self._format.encode(sample.stamp, u))
         # The command is out. Whatever else a sample calls for belongs below this line.
         if supervisor.law.clock.dropped != dropped:
             return  # the last command again, of which the observer knows
@@ -288,7 +289,7 @@ class ControllerNode(ErdoNode):
         if (u := self.supervisor.parting_command()) is None:
             return
         self._sent, self._safe_sent = u, monotonic()
-        self._command.publish(self._format.encode(self._stamp if self.lock_step else self.now(), u))
+        self._publish_command(self._format.encode(self._stamp if self.lock_step else self.now(), u))
         # In lock step the plant has had its answer to that sample, and takes no second one.
         if self.commands.count and not self.lock_step:
             self._applied.publish(self._encode_applied(self._stamp, effort=u))

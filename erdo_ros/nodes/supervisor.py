@@ -161,7 +161,7 @@ class Supervisor:
             assert self._user_command is not None
             return self.law.step(t, x, self._user_command, estimate)
         self.x_d, xdot_d = self._reference.sample(t)
-        return self.law.step(t, x, self.x_d, xdot_d, estimate)
+        return self.law.step_without_copying(t, x, self.x_d, xdot_d, estimate)
 
     def _read_limits(self, config: Config) -> None:
         self._config = config

@@ -19,6 +19,7 @@ from erdo_ros.errors import SampleError
 _MATRIX, _TONES, _ANGLE = 1, 2, 3
 _HEADER = 5  # kind, time, rank condition, channels, tones a channel
 _SHORT, _TERMS = 0.05, 8  # below this |S| s, so many terms are exact to rounding
+_TICK = 1e-8  # s: holds that differ by less leave the same share of a tone
 
 
 class Estimate(ABC):
@@ -204,18 +205,18 @@ class ToneEstimate(Estimate):
             return self._bias.copy()
         half = 0.5 * (end - start)
         if self._angle is None or self._speed is None:
-            turning, shares = _steady_terms(self._rates.tobytes(), len(self._bias), round(half, 8))
-            values = (self._phasors * np.exp(turning * (start - self._origin + half))).real
-        else:
-            travel = self._speed * (start - self._origin)
-            if position is not None:
-                # Whole turns of difference come from an encoder that wraps, not from motion.
-                surprise = position - self._angle - travel
-                travel = travel + surprise - math.tau * np.round(surprise / math.tau)
-            sweep = (self._speed if velocity is None else velocity) * half
-            values = (self._phasors * np.exp(self._rates * (1j * (travel + sweep))[:, None])).real
-            shares = _sinc(self._rates * sweep[:, None])
-        return self._bias + row_sums(values * shares)
+            ticks = (half + _TICK / 2) // _TICK
+            turning, shares = _steady_terms(self._rates.tobytes(), len(self._bias), ticks)
+            turned = self._phasors * np.exp(turning * (start - self._origin + half))
+            return self._bias + row_sums(turned.view(float) * shares)
+        travel = self._speed * (start - self._origin)
+        if position is not None:
+            # Whole turns of difference come from an encoder that wraps, not from motion.
+            surprise = position - self._angle - travel
+            travel = travel + surprise - math.tau * np.round(surprise / math.tau)
+        sweep = (self._speed if velocity is None else velocity) * half
+        values = (self._phasors * np.exp(self._rates * (1j * (travel + sweep))[:, None])).real
+        return self._bias + row_sums(values * _sinc(self._rates * sweep[:, None]))
 
     @classmethod
     def means(cls, estimates: Sequence[Any], starts: Array, length: float) -> Array:
@@ -276,10 +277,13 @@ class ToneEstimate(Estimate):
 
 
 @functools.lru_cache(maxsize=16)
-def _steady_terms(rates: bytes, channels: int, half: float) -> tuple[ComplexArray, Array]:
-    """j rate, and what a mean leaves of each tone. Sample after sample asks for the same."""
+def _steady_terms(rates: bytes, channels: int, ticks: float) -> tuple[ComplexArray, Array]:
+    """j rate, and what a mean leaves of each tone's real part and, as zero, of its imaginary one.
+
+    The mean reaches `ticks` to either side. Sample after sample asks for the same.
+    """
     table = np.frombuffer(rates).reshape(channels, -1)
-    return table.astype(complex) * 1j, _sinc(table * half)
+    return table.astype(complex) * 1j, _sinc(table * (ticks * _TICK)).astype(complex).view(float)
 
 
 def _sinc(widths: Array) -> Array:

@@ -123,6 +123,17 @@ def test_commands_keep_to_both_limits_and_nothing_winds_up(mass):
     assert not rig.loop.controller.status.saturated
 
 
+@pytest.mark.parametrize(
+    ("asked", "sent"),
+    [([0.5, -0.5], [0.5, -0.5]), ([0.9, 7], [0.9, 7]), ([0, -1.5], [0, -1.5]), ([-2, 0], [-1, 0])],
+)
+def test_each_joint_is_held_to_its_own_limit(asked, sent):
+    joints = {"model.joints": ["a", "b"], "model.inertia": [1, 1], "command.limit": [1, 10]}
+    controller = controller_of(**joints)
+    assert controller.step(0.0, REST * 2, REST * 2, REST + asked, None) == pytest.approx(sent)
+    assert controller.status.saturated == (asked != sent)
+
+
 def test_a_lowered_limit_holds_at_once_even_against_the_rate_limit():
     controller = controller_of(**{"command.limit": [10], "command.rate_limit": [1]})
     controller.reset([10.0])

@@ -158,7 +158,7 @@ def test_stale_states_trip_it_and_fresh_ones_do_not_restart_it(bench):
 def test_an_internal_error_sends_the_safe_command(bench):
     robot = bench()
     robot.answer()
-    robot.node.supervisor.law.step = None
+    robot.node.supervisor.law.step_without_copying = None
     assert robot.answer() == SAFE
     robot.graph.until(robot.errors)
     assert "internal error" in robot.errors()[0]

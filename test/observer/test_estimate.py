@@ -1,9 +1,18 @@
-"""Predictions taken for many estimates at once."""
+"""The means that tones predict, for one estimate and for many at once."""
 
 import numpy as np
 import pytest
 
 from erdo_ros.observer.estimate import ToneEstimate
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_mean_is_the_integral_of_the_tones_over_the_hold(order):
+    real, imaginary, rates = np.random.default_rng(1).uniform(1, 200, (3, 2, 3))
+    phasors, bias = np.array(real + 1j * imaginary, order=order), np.array([1.0, -2.0])
+    estimate = ToneEstimate(5.0, True, bias, phasors, np.array(rates, order=order), 5.0)
+    rise = phasors / (1j * rates) * (np.exp(0.013j * rates) - np.exp(0.003j * rates))
+    assert estimate.mean(5.003, 5.013) == pytest.approx(bias + rise.real.sum(axis=1) / 0.01)
 
 
 @pytest.mark.parametrize("length", [0.0, 0.01])

@@ -50,6 +50,7 @@ class ExactTrack(ToneTrack):
             return fit, spectrum
         yield
         self._guess = self._guess_slow_rates(stretch)
+        yield
         model, standings = self.model, self._standings
         if not self._start_from(self._guess):
             return fit, spectrum

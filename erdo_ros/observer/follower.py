@@ -78,6 +78,7 @@ class Follower:
         yield from self.track.refit(self.grid.stretch(self._mixture, entries))
         self._drop_models_without(self.track.model)
         self._earlier.append(_Fitted(entries.stop, self.track.model, self.track.trusts_largest))
+        yield  # a fit's last slice is its longest, so nothing else is added to it
         return False
 
     def _may_rest(self, entries: range, fresh: int) -> bool:

@@ -32,7 +32,6 @@ class ObserverNode(ErdoNode):
     NAME = "observer"
     TASK = "learning"
     LIVE = ("observer.", "history.")
-    NICENESS = 5  # a late estimate is carried forward, so learning gives way to the command's path
 
     def build(self) -> None:
         config, model = self.config, self.model

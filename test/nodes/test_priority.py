@@ -71,8 +71,11 @@ def test_a_refusal_is_logged_and_the_controller_runs(graph, parameter_file, monk
     assert "without real-time priority (Operation not permitted)" in capfd.readouterr().err
 
 
-@pytest.mark.parametrize(("name", "more"), [("observer", []), ("recorder", ["bag"])])
-def test_background_nodes_give_way(graph, parameter_file, spawn, name, more):
+@pytest.mark.parametrize(
+    ("name", "more", "niceness"), [("observer", [], 0), ("recorder", ["bag"], 5)]
+)
+def test_only_the_recorder_gives_way(graph, parameter_file, spawn, name, more, niceness):
+    """A nice observer starves beside busy programs, and the controller then runs without it."""
     node = spawn("-m", f"erdo_ros.nodes.{name}", *more, "--config", parameter_file())
     assert graph.transition(name, label="configure")
-    assert os.getpriority(os.PRIO_PROCESS, node.pid) == min(os.nice(0) + 5, 19)
+    assert os.getpriority(os.PRIO_PROCESS, node.pid) == min(os.nice(0) + niceness, 19)

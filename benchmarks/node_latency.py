@@ -4,14 +4,15 @@
 
 A robot at 1 kHz times each round trip over DDS, to the echo and to our controller in alternating
 blocks. The observer runs and learns in a third process. Then the robot falls silent, and times the
-safe command.
+safe command. The robot has real-time priority, as under ros2_control. With `--robot-priority 0` its
+own wait for a core, behind the observer, counts as ours.
 """
 
 import argparse
 import time
 
 import numpy as np
-from node_rig import ECHO, Rig, Robot, servo, verdict
+from node_rig import ECHO, ROBOT_PRIORITY, Rig, Robot, servo, verdict
 from std_srvs.srv import Trigger
 
 BLOCK = 250
@@ -30,9 +31,9 @@ def round_trips(robot, count=BLOCK):
     return times
 
 
-def measure(joints, seconds):
+def measure(joints, seconds, priority):
     config = servo(joints, state__timeout=TIMEOUT)
-    with Rig() as rig:
+    with Rig(priority=priority) as rig:
         path = rig.robot_file(config)
         rig.start(ECHO)
         rig.start_node("controller", path)
@@ -66,6 +67,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--seconds", type=float, default=20.0)
     parser.add_argument("--joints", type=int, nargs="+", default=[1, 7])
+    parser.add_argument("--robot-priority", type=int, default=ROBOT_PRIORITY)
     arguments = parser.parse_args()
-    results = [measure(joints, arguments.seconds) for joints in arguments.joints]
+    results = [
+        measure(joints, arguments.seconds, arguments.robot_priority) for joints in arguments.joints
+    ]
     raise SystemExit(not all(results))

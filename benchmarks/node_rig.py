@@ -17,12 +17,15 @@ from std_msgs.msg import Float64MultiArray
 
 from erdo_ros import load_config
 from erdo_ros.nodes import qos
+from erdo_ros.nodes.priority import real_time
 from erdo_ros.nodes.process import Process, keep_on_loopback
 from erdo_ros.nodes.states import StateWriter
 from erdo_ros.nodes.wire import decode_array
 from erdo_ros.simulation import build_plant
 
 ECHO = Path(__file__).with_name("node_echo.py")
+
+ROBOT_PRIORITY = 50  # the default of ros2_control's controller manager
 
 _WAKING = 8e-5  # s that a sleeping thread takes to run again
 
@@ -41,7 +44,7 @@ def servo(joints=1, **changes):
 class Rig(contextlib.ExitStack):
     """This process's ROS context, and the other processes, all ended on the way out."""
 
-    def __init__(self, loopback=True):
+    def __init__(self, loopback=True, priority=0):
         super().__init__()
         if loopback:
             keep_on_loopback()
@@ -50,6 +53,11 @@ class Rig(contextlib.ExitStack):
         self.callback(report_contention, _processor_times())
         self.process = self.enter_context(Process())
         self.node = self.process.add(Node("rig"))
+        if priority:
+            try:
+                self.enter_context(real_time(priority))
+            except OSError as error:
+                print(f"(the robot runs at normal priority: {error})")
 
     def robot_file(self, config):
         """The scenario as a robot's parameter file: the nodes know nothing of the plant."""

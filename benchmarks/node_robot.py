@@ -4,14 +4,15 @@
 
 The observer and the controller each have a process, as under `robot.launch.py`. An error is the
 median RMS of five 2 s windows, taken from the plant's true positions. In brackets is the ratio of
-the best windows: where it is far higher, the machine stalled during most of them.
+the best windows: where it is far higher, the machine stalled during most of them. With
+`--busy` the robot has real-time priority, since a real one does not stall.
 """
 
 import argparse
 import time
 
 import numpy as np
-from node_rig import Rig, Robot, servo, verdict
+from node_rig import ROBOT_PRIORITY, Rig, Robot, servo, verdict
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
@@ -148,12 +149,16 @@ def main():
     cases = {case.__name__: case for case in (joints, faults, assist, arm)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(cases))
-    chosen = parser.parse_args().cases or list(cases)
+    parser.add_argument("--busy", type=int, default=0, help="other processes that never sleep")
+    arguments = parser.parse_args()
+    chosen = arguments.cases or list(cases)
     if unknown := set(chosen) - set(cases):
         parser.error(f"no such case: {', '.join(unknown)}")
     met = []
     for name in chosen:
-        with Rig() as rig:
+        with Rig(priority=ROBOT_PRIORITY if arguments.busy else 0) as rig:
+            for _ in range(arguments.busy):
+                rig.start("-c", "while True: pass")
             met += cases[name](rig)
     return all(met)
 

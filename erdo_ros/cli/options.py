@@ -5,7 +5,7 @@ from typing import Any
 
 from erdo_ros.config import Config
 from erdo_ros.config.files import parse_override
-from erdo_ros.config.load import load_config
+from erdo_ros.models.load import load_config
 
 
 def add_overrides(parser: argparse.ArgumentParser) -> None:

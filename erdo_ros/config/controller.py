@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from erdo_ros.config.parameter import Section, parameter, per_joint
+from erdo_ros.config.shape import ModelShape
 from erdo_ros.errors import ConfigError
-
-if TYPE_CHECKING:
-    from erdo_ros.models import Model
 
 
 @dataclass(frozen=True)
@@ -75,7 +72,7 @@ class ControllerSection(Section):
         "It chatters: for simulation only.",
     )
 
-    def check(self, model: Model) -> None:
+    def check(self, model: ModelShape) -> None:
         per_joint("controller.assist_limit", self.assist_limit, model.joints, 0.0)
         if self.as_printed and model.derives_velocity:
             raise ConfigError("controller.as_printed needs state.velocity: measured")

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from erdo_ros.arrays import Array
 from erdo_ros.config.parameter import Section, parameter, per_joint
+from erdo_ros.config.shape import ModelShape
 from erdo_ros.errors import ConfigError
-
-if TYPE_CHECKING:
-    from erdo_ros.models import Model
 
 TWIST_AXES = ("linear_x", "linear_y", "linear_z", "angular_x", "angular_y", "angular_z")
 """The joints of a mobile base: the components of its twist."""
@@ -36,7 +33,7 @@ class StateSection(Section):
         0.1, "Time without a state before the safe command goes out.", unit="s", above=0.0
     )
 
-    def check(self, model: Model) -> None:
+    def check(self, model: ModelShape) -> None:
         if model.derives_velocity and not model.is_mechanism:
             raise ConfigError("state.velocity: derived needs model.type axes or urdf")
         if self.type == "odometry":
@@ -55,6 +52,11 @@ class CommandSection(Section):
         "array",
         "std_msgs/Float64MultiArray, or geometry_msgs/Twist or TwistStamped for a mobile base.",
         choices=("array", "twist", "twist_stamped"),
+    )
+    interface: str = parameter(
+        "effort",
+        "What a command is: an `effort`, or a `position` set point for the drive's own loop.",
+        choices=("effort", "position"),
     )
     source: str = parameter(
         "auto",
@@ -102,12 +104,12 @@ class CommandSection(Section):
         maximum=10.0,
     )
 
-    def limits(self, model: Model) -> Array:
+    def limits(self, model: ModelShape) -> Array:
         """The limit in force for each joint: the configured one or the model's, if lower."""
         configured = per_joint("command.limit", self.limit, model.joints, np.inf)
         return np.minimum(configured, model.effort_limit)
 
-    def check(self, model: Model) -> None:
+    def check(self, model: ModelShape) -> None:
         per_joint("command.rate_limit", self.rate_limit, model.joints, np.inf)
         per_joint("command.safe_damping", self.safe_damping, model.joints, 0.0)
         safe = per_joint("command.safe", self.safe, model.joints, 0.0)
@@ -133,11 +135,11 @@ class SafetySection(Section):
         live=True,
     )
 
-    def error_limits(self, model: Model) -> Array:
+    def error_limits(self, model: ModelShape) -> Array:
         names = [model.state_fields[index][0] for index in model.tracked]
         return per_joint("safety.max_error", self.max_error, names, np.inf)
 
-    def check(self, model: Model) -> None:
+    def check(self, model: ModelShape) -> None:
         self.error_limits(model)
 
 

@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from erdo_ros.config.parameter import Section, parameter
+from erdo_ros.config.shape import ModelShape
 from erdo_ros.errors import ConfigError
-
-if TYPE_CHECKING:
-    from erdo_ros.models import Model
 
 MAX_MATRIX_CHANNELS = 32
 
@@ -89,13 +86,13 @@ class ObserverSection(Section):
         "`matrix`: the replay law as printed, with no start-up term, normalisation or purge.",
     )
 
-    def kind(self, model: Model) -> str:
+    def kind(self, model: ModelShape) -> str:
         """`exosystem`, with `auto` settled for this model."""
         if self.exosystem != "auto":
             return self.exosystem
         return "tones" if model.is_mechanism else "matrix"
 
-    def check(self, model: Model) -> None:
+    def check(self, model: ModelShape) -> None:
         kind = self.kind(model)
         if kind == "angle" and not model.is_mechanism:
             raise ConfigError("observer.exosystem: angle needs model.type axes or urdf")
@@ -148,7 +145,7 @@ class HistorySection(Section):
     )
     path: str = parameter("", "File that `save_history` writes and a restart loads.")
 
-    def check(self, model: Model) -> None:
+    def check(self, model: ModelShape) -> None:
         needed = len(model.channels) + 1
         if not model.is_mechanism and self.size < needed:
             raise ConfigError(

@@ -5,15 +5,13 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence, Set
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from erdo_ros.arrays import LARGEST, Array
+from erdo_ros.config.shape import ModelShape
 from erdo_ros.errors import ConfigError
-
-if TYPE_CHECKING:
-    from erdo_ros.models import Model
 
 T = TypeVar("T")
 
@@ -105,7 +103,7 @@ def parameter(default: T, doc: str, **details: Any) -> T:
 class Section:
     """Base of the dataclasses that each hold one top-level key of a parameter file."""
 
-    def check(self, model: Model) -> None:
+    def check(self, model: ModelShape) -> None:
         """Raise ConfigError where this section does not suit the model."""
 
 

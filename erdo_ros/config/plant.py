@@ -4,13 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 from erdo_ros.config.parameter import Section, parameter, per_joint
+from erdo_ros.config.shape import ModelShape
 from erdo_ros.errors import ConfigError
-
-if TYPE_CHECKING:
-    from erdo_ros.models import Model
 
 # For each leading list: the lists that must match it, and those that may instead be left out.
 _GROUPS = {
@@ -154,7 +151,7 @@ class PlantSection(Section):
     recording_speed: float = parameter(1.0, "How many times faster it is played.", above=0.0)
     recording_scale: float = parameter(1.0, "A factor on its values. A WAV's full scale is 1.")
 
-    def check(self, model: Model) -> None:
+    def check(self, model: ModelShape) -> None:
         for key in ("inertia", "damping", "coulomb", "saturation"):
             per_joint(f"plant.{key}", getattr(self, key), model.joints, 0.0)
         channels = len(model.channels)

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from erdo_ros.config.parameter import Section, parameter, per_joint
-
-if TYPE_CHECKING:
-    from erdo_ros.models import Model
+from erdo_ros.config.shape import ModelShape
 
 DEFAULT_VELOCITY = 4.0
 DEFAULT_ACCELERATION = 20.0
@@ -57,7 +54,7 @@ class ReferenceSection(Section):
         maximum=1e9,
     )
 
-    def check(self, model: Model) -> None:
+    def check(self, model: ModelShape) -> None:
         names = [model.state_fields[index][0] for index in model.tracked]
         for key in (*SIGNAL_KEYS, "max_velocity", "max_acceleration"):
             per_joint(f"reference.{key}", getattr(self, key), names, 0.0)

@@ -7,7 +7,7 @@ import difflib
 import typing
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from erdo_ros.config.controller import ControllerSection
 from erdo_ros.config.interface import CommandSection, SafetySection, StateSection
@@ -16,10 +16,9 @@ from erdo_ros.config.observer import HistorySection, ObserverSection
 from erdo_ros.config.parameter import Parameter
 from erdo_ros.config.plant import PlantSection
 from erdo_ros.config.reference import ReferenceSection
+from erdo_ros.config.response import ResponseSection
+from erdo_ros.config.shape import ModelShape
 from erdo_ros.errors import ConfigError
-
-if TYPE_CHECKING:
-    from erdo_ros.models import Model
 
 # rclpy declares these on every node, so any parameter file may hold them.
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
@@ -37,6 +36,7 @@ class Config:
     history: HistorySection
     controller: ControllerSection
     reference: ReferenceSection
+    response: ResponseSection
     plant: PlantSection
     given: Mapping[str, Any] = field(compare=False, repr=False)
 
@@ -58,7 +58,7 @@ class Config:
         """A copy with these parameters changed."""
         return self.from_parameters({**self.given, **parameters})
 
-    def check(self, model: Model) -> None:
+    def check(self, model: ModelShape) -> None:
         """Raise ConfigError where a section does not suit the model."""
         for section in SECTIONS:
             getattr(self, section).check(model)

@@ -23,8 +23,8 @@ from launch_ros.events.lifecycle import ChangeState
 from lifecycle_msgs.msg import Transition
 
 from erdo_ros.config.files import find_file, read_parameters
-from erdo_ros.config.load import load_config
 from erdo_ros.errors import ConfigError, LogError
+from erdo_ros.models.load import load_config
 from erdo_ros.nodes import topics
 from erdo_ros.nodes.topics import NAMESPACE, command_topic, namespace, state_topic
 

@@ -48,6 +48,22 @@ class Estimate(ABC):
         assumes that the speed stays as it was.
         """
 
+    @property
+    def bias(self) -> Array | None:
+        """The classical observer's part, one value a channel; None where there is no such part."""
+        return None
+
+    def learned_mean(
+        self,
+        start: float,
+        end: float,
+        position: Array | None = None,
+        velocity: Array | None = None,
+    ) -> Array:
+        """`mean` without the `bias`: what the learned exosystem predicts."""
+        mean = self.mean(start, end, position, velocity)
+        return mean if self.bias is None else mean - self.bias
+
     @classmethod
     def means(cls, estimates: Sequence[Any], starts: Array, length: float) -> Array:
         """Each estimate's `mean` over `length` from its own start, one a row."""
@@ -193,6 +209,10 @@ class ToneEstimate(Estimate):
         self.time, self.rank_condition = time, rank_condition
         self._bias, self._phasors, self._rates = bias, phasors, rates
         self._origin, self._angle, self._speed = origin, angle, speed
+
+    @property
+    def bias(self) -> Array:
+        return self._bias
 
     def mean(
         self,

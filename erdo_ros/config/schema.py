@@ -18,6 +18,7 @@ from erdo_ros.config.plant import PlantSection
 from erdo_ros.config.reference import ReferenceSection
 from erdo_ros.config.response import ResponseSection
 from erdo_ros.config.shape import ModelShape
+from erdo_ros.config.tune import TuneSection
 from erdo_ros.errors import ConfigError
 
 # rclpy declares these on every node, so any parameter file may hold them.
@@ -37,6 +38,7 @@ class Config:
     controller: ControllerSection
     reference: ReferenceSection
     response: ResponseSection
+    tune: TuneSection
     plant: PlantSection
     given: Mapping[str, Any] = field(compare=False, repr=False)
 

@@ -1,24 +1,21 @@
-"""The report's plots, as data that report.js hands to Plotly."""
+"""The plots of an analysis."""
 
-import base64
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from erdo_ros.analysis.comparison import Signal
 from erdo_ros.analysis.findings import Analysis
-from erdo_ros.analysis.report.curves import Curve, smoothed, thin, usable_cutoff
+from erdo_ros.analysis.report.curves import smoothed, usable_cutoff
 from erdo_ros.analysis.score import Score
 from erdo_ros.logs.series import Series
+from erdo_ros.report import Group, Plot, Trace, thin
 
 _PAGE_POINTS = 500_000  # in all the curves together, at 11 bytes each; Plotly adds 5 to 9 MB
 _CURVE_POINTS = 20_000
 _CURVES_A_CHANNEL = 17  # the most, with the tracking plots of a recorded run
 _CLOSE_UP_CYCLES = 12
 _MAX_MATRIX_ENTRIES = 16
-_TIME = "Time (s)"
 _SIGNALS = (
     (Signal.MEASURED, "Disturbance", "measured"),
     (Signal.CLASSICAL, "Classical observer", "classical"),
@@ -28,44 +25,6 @@ _RESIDUALS = (
     (Signal.LEFT_BY_CLASSICAL, "Classical observer", "classical"),
     (Signal.LEFT_BY_LEARNED, "Learned prediction", "learned"),
 )
-
-
-@dataclass(frozen=True)
-class Trace:
-    """A curve. `style` names its look in report.js. `label` is ours, or is escaped there."""
-
-    label: str
-    style: str
-    curve: Curve
-
-    def to_json(self) -> dict[str, str]:
-        with np.errstate(over="ignore"):
-            x, y = (base64.b64encode(values.astype("<f4").tobytes()) for values in self.curve)
-        return {"label": self.label, "style": self.style, "x": x.decode(), "y": y.decode()}
-
-
-@dataclass(frozen=True)
-class Plot:
-    """`log` names the logarithmic axes: "", "y" or "xy"."""
-
-    title: str
-    caption: str
-    traces: Sequence[Trace]
-    x_label: str = _TIME
-    y_label: str = ""
-    log: str = ""
-
-    def to_json(self) -> dict[str, Any]:
-        traces = [trace.to_json() for trace in self.traces]
-        return {"traces": traces, "x": self.x_label, "y": self.y_label, "log": self.log}
-
-
-@dataclass(frozen=True)
-class Group:
-    """Plots under one heading."""
-
-    heading: str
-    plots: list[Plot] = field(default_factory=list)
 
 
 def plot_groups(analysis: Analysis) -> list[Group]:

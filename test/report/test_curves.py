@@ -1,6 +1,6 @@
 import numpy as np
 
-from erdo_ros.analysis.report.curves import thin
+from erdo_ros.report import thin
 
 
 def test_a_thinned_curve_keeps_every_peak_at_its_time():

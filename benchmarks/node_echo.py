@@ -7,9 +7,9 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from erdo_ros import load_config
-from erdo_ros.nodes import qos
-from erdo_ros.nodes.priority import real_time
-from erdo_ros.nodes.process import Process
+from erdo_ros.nodes.messages import qos
+from erdo_ros.nodes.runtime.priority import real_time
+from erdo_ros.nodes.runtime.process import Process
 
 with Process() as process, contextlib.ExitStack() as stack:
     node = process.add(Node("echo", namespace="/echo"))

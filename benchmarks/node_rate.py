@@ -14,8 +14,8 @@ from node_rig import ECHO, Rig, Robot, servo, verdict
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
-from erdo_ros.nodes import qos
-from erdo_ros.nodes.wire import JointDecoder
+from erdo_ros.nodes.messages import qos
+from erdo_ros.nodes.messages.wire import JointDecoder
 
 TURN = 5.0  # s
 

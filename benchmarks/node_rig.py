@@ -16,11 +16,11 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from erdo_ros import load_config
-from erdo_ros.nodes import qos
-from erdo_ros.nodes.priority import real_time
-from erdo_ros.nodes.process import Process, keep_on_loopback
-from erdo_ros.nodes.states import StateWriter
-from erdo_ros.nodes.wire import decode_array
+from erdo_ros.nodes.messages import qos
+from erdo_ros.nodes.messages.states import StateWriter
+from erdo_ros.nodes.messages.wire import decode_array
+from erdo_ros.nodes.runtime.priority import real_time
+from erdo_ros.nodes.runtime.process import Process, keep_on_loopback
 from erdo_ros.simulation import build_plant
 
 ECHO = Path(__file__).with_name("node_echo.py")

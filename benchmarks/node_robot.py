@@ -17,8 +17,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from erdo_ros import load_config
-from erdo_ros.nodes import qos
-from erdo_ros.nodes.wire import JointDecoder, encode_array
+from erdo_ros.nodes.messages import qos
+from erdo_ros.nodes.messages.wire import JointDecoder, encode_array
 
 TIMING = {"plant.rate": 250, "command.delay": 0.004, "state.timeout": 0.5}
 SAFE = [0.25, -0.5]

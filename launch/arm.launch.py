@@ -1,6 +1,6 @@
 """A six-joint arm in MuJoCo."""
 
-from erdo_ros.nodes import launching
+from erdo_ros.nodes.runtime import launching
 
 
 def generate_launch_description():

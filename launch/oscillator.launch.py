@@ -1,6 +1,6 @@
 """The paper's Example 1."""
 
-from erdo_ros.nodes import launching
+from erdo_ros.nodes.runtime import launching
 
 
 def generate_launch_description():

@@ -1,6 +1,6 @@
 """Your own robot: ros2 launch erdo_ros robot.launch.py config:=robot.yaml"""
 
-from erdo_ros.nodes import launching
+from erdo_ros.nodes.runtime import launching
 
 
 def generate_launch_description():

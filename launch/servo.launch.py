@@ -1,6 +1,6 @@
 """One joint with a bias and three tones."""
 
-from erdo_ros.nodes import launching
+from erdo_ros.nodes.runtime import launching
 
 
 def generate_launch_description():

@@ -1,26 +1,12 @@
 """Options that every subcommand shares."""
 
 import argparse
-from typing import Any
 
 from erdo_ros.config import Config
-from erdo_ros.config.files import parse_override
+from erdo_ros.config.overrides import add_overrides, overrides_from
 from erdo_ros.models.load import load_config
 
-
-def add_overrides(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        dest="overrides",
-        metavar="KEY=VALUE",
-        help="change a parameter, such as observer.bandwidth=50; may be repeated",
-    )
-
-
-def overrides_from(arguments: argparse.Namespace) -> dict[str, Any]:
-    return dict(map(parse_override, arguments.overrides))
+__all__ = ["add_overrides", "config_from", "overrides_from"]
 
 
 def config_from(source: str, arguments: argparse.Namespace) -> Config:

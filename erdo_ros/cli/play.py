@@ -11,7 +11,7 @@ import math
 from erdo_ros.cli.log_options import add_log_options, log_options_from
 from erdo_ros.cli.options import add_overrides, config_from
 from erdo_ros.errors import ConfigError, require
-from erdo_ros.nodes.topics import NAMESPACE, namespace, state_topic
+from erdo_ros.nodes.messages.topics import NAMESPACE, namespace, state_topic
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     require("rclpy", "ros")
     from erdo_ros.nodes.player import Player
-    from erdo_ros.nodes.process import Process
+    from erdo_ros.nodes.runtime.process import Process
 
     origin, names = recording.origin, recording.names
     with Process() as process:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from erdo_ros.cli.options import add_overrides, config_from, overrides_from
 from erdo_ros.errors import ConfigError, require
-from erdo_ros.nodes.topics import NAMESPACE, namespace
+from erdo_ros.nodes.messages.topics import NAMESPACE, namespace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
         check_plot_path(arguments.plot, arguments.force)
 
     require("rclpy", "ros")
-    from erdo_ros.nodes.runner import Runner
+    from erdo_ros.nodes.runtime.runner import Runner
 
     runner = Runner(
         config, arguments.source, overrides_from(arguments), namespace(arguments.namespace)

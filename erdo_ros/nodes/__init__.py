@@ -1,1 +1,1 @@
-"""The lifecycle nodes, and the conversion between messages and arrays."""
+"""The lifecycle nodes, one a file. They convert messages, and hold no mathematics."""

@@ -22,10 +22,10 @@ from std_srvs.srv import Trigger
 from erdo_ros.config import PARAMETERS, Config
 from erdo_ros.errors import ConfigError, ErdoError
 from erdo_ros.models import Model, build_model
-from erdo_ros.nodes import qos, topics
-from erdo_ros.nodes.description import wait_for_description
-from erdo_ros.nodes.diagnostics import OK, WARN, Report
-from erdo_ros.nodes.parameters import NodeParameters
+from erdo_ros.nodes.messages import qos, topics
+from erdo_ros.nodes.messages.description import wait_for_description
+from erdo_ros.nodes.messages.diagnostics import OK, WARN, Report
+from erdo_ros.nodes.services.parameters import NodeParameters
 
 _KIND_LENGTH = 30  # letters by which two faults are told apart
 _KEEP_ALL_DEPTH = 5000  # messages that Fast DDS holds for a subscription with no depth
@@ -69,6 +69,7 @@ class ErdoNode(LifecycleNode):
         self._warning = ""
         self._complaints: dict[str, float] = {}
         self._entities = ExitStack()
+        self._cleanups = 0
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._settings = NodeParameters(self, source, overrides or {}, self._change)
         self._refuse_invalid_transitions()
@@ -125,7 +126,14 @@ class ErdoNode(LifecycleNode):
 
     def serve(self, name: str, action: Callable[[], str]) -> Service:
         """Offer `~/name`, which answers with the action's text, or fails with its ErdoError."""
-        service = self.create_service(Trigger, f"~/{name}", lambda *_: respond(action))
+        cleanups = self._cleanups
+
+        def answer(*_: object) -> Trigger.Response:
+            if cleanups != self._cleanups:
+                return Trigger.Response(message="the node has been cleaned up")
+            return respond(action)
+
+        service = self.create_service(Trigger, f"~/{name}", answer)
         self._entities.callback(self.destroy_service, service)
         return service
 
@@ -211,6 +219,7 @@ class ErdoNode(LifecycleNode):
 
     def _release(self) -> None:
         self.is_configured = False
+        self._cleanups += 1
         with self._entities:
             self._deactivate()
 
@@ -233,9 +242,15 @@ class ErdoNode(LifecycleNode):
         return TransitionCallbackReturn.FAILURE
 
     def _guarded(self, callback: Callable[[Any], None]) -> Callable[[Any], None]:
-        """An exception that reached the executor would end the process."""
+        """The callback, kept from raising into the executor and from outliving its entities.
+
+        Destroying a timer or a subscription does not take back what the executor has queued.
+        """
+        cleanups = self._cleanups
 
         def guarded(message: Any) -> None:
+            if cleanups != self._cleanups:
+                return
             try:
                 callback(message)
             except ErdoError as error:

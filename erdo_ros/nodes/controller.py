@@ -15,16 +15,16 @@ from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.control.trajectory import Trajectory, TrajectoryError
 from erdo_ros.errors import ConfigError, ErdoError, SampleError
-from erdo_ros.nodes import qos, topics
 from erdo_ros.nodes.base import ErdoNode, queued
-from erdo_ros.nodes.commands import CommandFormat
-from erdo_ros.nodes.control_messages import StatusWriter, trajectory_from
-from erdo_ros.nodes.diagnostics import ERROR, OK, WARN, RateMeter, Report
-from erdo_ros.nodes.priority import real_time
-from erdo_ros.nodes.process import run_node
-from erdo_ros.nodes.states import STATE_TYPES, Sample, StateReader
-from erdo_ros.nodes.supervisor import Supervisor
-from erdo_ros.nodes.wire import JointEncoder, decode_array
+from erdo_ros.nodes.messages import qos, topics
+from erdo_ros.nodes.messages.commands import CommandFormat
+from erdo_ros.nodes.messages.control import StatusWriter, trajectory_from
+from erdo_ros.nodes.messages.diagnostics import ERROR, OK, WARN, RateMeter, Report
+from erdo_ros.nodes.messages.states import STATE_TYPES, Sample, StateReader
+from erdo_ros.nodes.messages.wire import JointEncoder, decode_array
+from erdo_ros.nodes.runtime.priority import real_time
+from erdo_ros.nodes.runtime.process import run_node
+from erdo_ros.nodes.runtime.supervisor import Supervisor
 
 _WATCHDOG_PERIOD = 0.01  # s
 _SAFE_REPEAT_PERIOD = 0.1  # s

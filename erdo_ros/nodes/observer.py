@@ -11,15 +11,15 @@ from std_msgs.msg import Float64MultiArray
 
 from erdo_ros import Estimate, Observer
 from erdo_ros.config import Config
-from erdo_ros.nodes import qos, topics
 from erdo_ros.nodes.base import ErdoNode, queued
-from erdo_ros.nodes.commands import CommandFormat
-from erdo_ros.nodes.diagnostics import OK, WARN, RateMeter, Report
-from erdo_ros.nodes.history_services import HistoryServices
-from erdo_ros.nodes.pairing import InputPairing
-from erdo_ros.nodes.process import run_node
-from erdo_ros.nodes.states import STATE_TYPES, Sample, StateReader
-from erdo_ros.nodes.wire import JointDecoder, JointEncoder, encode_array
+from erdo_ros.nodes.messages import qos, topics
+from erdo_ros.nodes.messages.commands import CommandFormat
+from erdo_ros.nodes.messages.diagnostics import OK, WARN, RateMeter, Report
+from erdo_ros.nodes.messages.pairing import InputPairing
+from erdo_ros.nodes.messages.states import STATE_TYPES, Sample, StateReader
+from erdo_ros.nodes.messages.wire import JointDecoder, JointEncoder, encode_array
+from erdo_ros.nodes.runtime.process import run_node
+from erdo_ros.nodes.services.history import HistoryServices
 from erdo_ros.observer.storage import load_history
 
 _PLAYER_TIMEOUT = 3.0  # s

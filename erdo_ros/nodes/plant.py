@@ -9,13 +9,13 @@ from sensor_msgs.msg import JointState
 
 from erdo_ros.arrays import Array, is_usable
 from erdo_ros.errors import ConfigError
-from erdo_ros.nodes import qos, topics
 from erdo_ros.nodes.base import ErdoNode
-from erdo_ros.nodes.commands import CommandFormat
-from erdo_ros.nodes.diagnostics import ERROR, OK, WARN, RateMeter, Report
-from erdo_ros.nodes.process import run_node
-from erdo_ros.nodes.states import STATE_TYPES, StateWriter
-from erdo_ros.nodes.wire import JointDecoder, JointEncoder
+from erdo_ros.nodes.messages import qos, topics
+from erdo_ros.nodes.messages.commands import CommandFormat
+from erdo_ros.nodes.messages.diagnostics import ERROR, OK, WARN, RateMeter, Report
+from erdo_ros.nodes.messages.states import STATE_TYPES, StateWriter
+from erdo_ros.nodes.messages.wire import JointDecoder, JointEncoder
+from erdo_ros.nodes.runtime.process import run_node
 from erdo_ros.simulation.plant import build_plant
 
 _MOST_CATCH_UP = 0.25  # s of simulated time that may be run faster than the wall clock

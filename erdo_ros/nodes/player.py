@@ -15,10 +15,10 @@ from tqdm import tqdm
 from erdo_ros.arrays import Array
 from erdo_ros.errors import ErdoError
 from erdo_ros.logs.recording import Recording
-from erdo_ros.nodes import qos, topics
-from erdo_ros.nodes.process import Process
-from erdo_ros.nodes.states import STATE_TYPES, StateWriter
-from erdo_ros.nodes.wire import JointEncoder
+from erdo_ros.nodes.messages import qos, topics
+from erdo_ros.nodes.messages.states import STATE_TYPES, StateWriter
+from erdo_ros.nodes.messages.wire import JointEncoder
+from erdo_ros.nodes.runtime.process import Process
 
 _DISCOVERY_PATIENCE = 6.0  # s
 _SETTLING_TIME = 0.5  # s for the other subscribers, and any rival publisher, to show up too

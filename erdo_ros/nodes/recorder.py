@@ -18,12 +18,12 @@ from trajectory_msgs.msg import JointTrajectory
 
 from erdo_ros.errors import LogError
 from erdo_ros.logs.bag_writer import BagWriter
-from erdo_ros.nodes import qos, topics
 from erdo_ros.nodes.base import ErdoNode, queued
-from erdo_ros.nodes.commands import COMMAND_TYPES
-from erdo_ros.nodes.diagnostics import ERROR, OK, WARN, Report
-from erdo_ros.nodes.process import run_node
-from erdo_ros.nodes.states import STATE_TYPES
+from erdo_ros.nodes.messages import qos, topics
+from erdo_ros.nodes.messages.commands import COMMAND_TYPES
+from erdo_ros.nodes.messages.diagnostics import ERROR, OK, WARN, Report
+from erdo_ros.nodes.messages.states import STATE_TYPES
+from erdo_ros.nodes.runtime.process import run_node
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks

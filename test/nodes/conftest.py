@@ -92,7 +92,7 @@ def spawn_robot(spawn):
 
 @pytest.fixture
 def graph():
-    from erdo_ros.nodes.process import Process
+    from erdo_ros.nodes.runtime.process import Process
 
     with Process() as process:
         yield Graph(process)
@@ -109,7 +109,7 @@ class Graph:
         self._publishers = {}
 
     def start(self, kind, source, **options):
-        from erdo_ros.nodes.process import bring_up
+        from erdo_ros.nodes.runtime.process import bring_up
 
         node = self.process.add(kind(source=source, **options))
         bring_up([node])

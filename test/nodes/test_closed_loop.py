@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from sensor_msgs.msg import JointState
 
-from erdo_ros.nodes import qos
 from erdo_ros.nodes.controller import ControllerNode
+from erdo_ros.nodes.messages import qos
 from erdo_ros.nodes.observer import ObserverNode
 
 

@@ -1,5 +1,7 @@
 """Transitions and parameters, through the services that `ros2 lifecycle` and `ros2 param` call."""
 
+import time
+
 import pytest
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import GetState
@@ -8,9 +10,9 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
 from erdo_ros.nodes.controller import ControllerNode
+from erdo_ros.nodes.messages.qos import LATCHED
 from erdo_ros.nodes.observer import ObserverNode
 from erdo_ros.nodes.plant import PlantNode
-from erdo_ros.nodes.qos import LATCHED
 
 COMMANDS = "/effort_controller/commands"
 
@@ -30,6 +32,27 @@ def test_walks_the_whole_lifecycle_and_refuses_invalid_transitions(graph, kind):
     assert not graph.transition(kind.NAME, id=Transition.TRANSITION_DEACTIVATE)
     assert state_of(graph, kind.NAME) == "inactive"
     assert graph.transition(kind.NAME, id=Transition.TRANSITION_INACTIVE_SHUTDOWN)
+
+
+@pytest.mark.parametrize("again", [False, True])
+def test_no_queued_callback_runs_after_cleanup(graph, parameter_file, again):
+    node = graph.start(PlantNode, parameter_file({"plant.rate": 100}))
+    calls = []
+
+    def clean_up():
+        calls.append("timer")
+        node.defer(lambda: calls.append("task"))
+        node.trigger_deactivate()
+        node.trigger_cleanup()
+        if again:
+            node.trigger_configure()
+
+    for _ in range(3):
+        node.every(0.2, clean_up)
+    time.sleep(0.3)  # as on a busy machine: they fall due together, and the plant's own too
+    graph.until(lambda: calls)
+    graph.process.linger(0.1)
+    assert (calls, node.error) == (["timer"], "")
 
 
 @pytest.mark.parametrize(

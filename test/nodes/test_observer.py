@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from erdo_ros.nodes import qos
+from erdo_ros.nodes.messages import qos
 from erdo_ros.nodes.observer import ObserverNode
 
 ONE_JOINT = {

@@ -10,7 +10,7 @@ from erdo_ros.errors import LogError
 from erdo_ros.logs import read_recording
 from erdo_ros.nodes import recorder
 from erdo_ros.nodes.recorder import RecorderNode
-from erdo_ros.nodes.recorder_process import RecorderProcess
+from erdo_ros.nodes.runtime.recorder_process import RecorderProcess
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL], ids=str)

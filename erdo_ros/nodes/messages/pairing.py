@@ -5,7 +5,7 @@ from collections import deque
 from typing import NamedTuple
 
 from erdo_ros.arrays import Array
-from erdo_ros.nodes.states import Sample
+from erdo_ros.nodes.messages.states import Sample
 
 Input = tuple[float, Array]
 """The stamp of the sample that a command answered, in s, and the command."""

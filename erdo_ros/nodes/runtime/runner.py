@@ -21,9 +21,9 @@ from erdo_ros.nodes.base import ErdoNode
 from erdo_ros.nodes.controller import ControllerNode
 from erdo_ros.nodes.observer import ObserverNode
 from erdo_ros.nodes.plant import PlantNode
-from erdo_ros.nodes.process import Process, bring_up, keep_on_loopback
 from erdo_ros.nodes.recorder import RecorderNode
-from erdo_ros.nodes.recorder_process import RecorderProcess
+from erdo_ros.nodes.runtime.process import Process, bring_up, keep_on_loopback
+from erdo_ros.nodes.runtime.recorder_process import RecorderProcess
 from erdo_ros.simulation import Run, RunLog
 
 _STATUS_PERIOD = 0.25  # s, on a terminal

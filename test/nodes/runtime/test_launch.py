@@ -15,7 +15,7 @@ from erdo_ros.simulation import simulate
 
 pytest.importorskip("launch_ros", reason="launch_ros is not installed; it comes with ROS 2 only")
 
-FOLDER = Path(__file__).resolve().parents[2] / "launch"
+FOLDER = Path(__file__).resolve().parents[3] / "launch"
 SCENARIOS = ["two_mass", "two_mass_matched", "oscillator", "servo", "cogging", "arm"]
 
 # What `ros2 launch` does.

@@ -7,7 +7,7 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from erdo_ros.errors import ConfigError
-from erdo_ros.nodes import qos, topics
+from erdo_ros.nodes.messages import qos, topics
 
 _PATIENCE = 10.0  # s; discovery alone can take 4
 

@@ -10,8 +10,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from erdo_ros.nodes.control_messages import trajectory_from
-from erdo_ros.nodes.wire import (
+from erdo_ros.nodes.messages.control import trajectory_from
+from erdo_ros.nodes.messages.wire import (
     ArrayEncoder,
     JointDecoder,
     JointEncoder,

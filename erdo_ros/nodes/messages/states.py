@@ -13,8 +13,8 @@ from erdo_ros.arrays import LARGEST, Array, is_usable
 from erdo_ros.config.interface import TWIST_AXES
 from erdo_ros.errors import SampleError
 from erdo_ros.models.base import Field
-from erdo_ros.nodes.commands import fill_twist, twist_values
-from erdo_ros.nodes.wire import JointDecoder, JointEncoder, JointPicker, Joints
+from erdo_ros.nodes.messages.commands import fill_twist, twist_values
+from erdo_ros.nodes.messages.wire import JointDecoder, JointEncoder, JointPicker, Joints
 
 STATE_TYPES = {"joint_state": JointState, "odometry": Odometry}
 

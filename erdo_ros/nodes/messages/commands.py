@@ -10,7 +10,7 @@ from std_msgs.msg import Float64MultiArray
 from erdo_ros.arrays import Array, is_usable
 from erdo_ros.config.interface import TWIST_AXES
 from erdo_ros.errors import SampleError
-from erdo_ros.nodes.wire import ArrayEncoder, decode_array
+from erdo_ros.nodes.messages.wire import ArrayEncoder, decode_array
 
 COMMAND_TYPES = {"array": Float64MultiArray, "twist": Twist, "twist_stamped": TwistStamped}
 

@@ -9,8 +9,8 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
 from erdo_ros.errors import ErdoError, LogError
-from erdo_ros.nodes.process import Process, bring_up
 from erdo_ros.nodes.recorder import RecorderNode
+from erdo_ros.nodes.runtime.process import Process, bring_up
 
 
 class RecorderProcess:

@@ -9,7 +9,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from erdo_ros.control import Status
 from erdo_ros.control.trajectory import Trajectory
-from erdo_ros.nodes.wire import JointEncoder, decode_trajectory
+from erdo_ros.nodes.messages.wire import JointEncoder, decode_trajectory
 
 _SIGNALS = ("reference", "error", "sliding_variable", "gain")
 

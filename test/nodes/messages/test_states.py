@@ -6,7 +6,7 @@ from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 
 from erdo_ros.errors import SampleError
-from erdo_ros.nodes.states import StateReader
+from erdo_ros.nodes.messages.states import StateReader
 
 FIELDS = [(name, field) for field in ("position", "velocity") for name in "ab"]
 

@@ -11,7 +11,7 @@ from sensor_msgs.msg import JointState
 from erdo_ros import load_config
 from erdo_ros.cli.main import main
 from erdo_ros.logs import read_recording
-from erdo_ros.nodes import qos
+from erdo_ros.nodes.messages import qos
 from erdo_ros.nodes.observer import ObserverNode
 from erdo_ros.simulation import simulate, summarize
 

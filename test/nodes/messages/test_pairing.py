@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from erdo_ros.nodes.pairing import InputPairing
-from erdo_ros.nodes.states import Sample
+from erdo_ros.nodes.messages.pairing import InputPairing
+from erdo_ros.nodes.messages.states import Sample
 
 
 def sample(t):

@@ -18,11 +18,16 @@ class HistoryServices:
     def __init__(self, node: ErdoNode, observer: Observer) -> None:
         self._node = node
         self._observer = observer
+        self._is_closed = False
         self._worker = ThreadPoolExecutor(max_workers=1)
         node.serve("clear_history", self._clear)
         self._serve_in_background("get_history", observer.copy_history, _to_json)
         self._serve_in_background("save_history", observer.copy_snapshot, self._save)
-        node.at_cleanup(self._worker.shutdown)
+        node.at_cleanup(self._close)
+
+    def _close(self) -> None:
+        self._is_closed = True
+        self._worker.shutdown()
 
     def _serve_in_background(
         self, name: str, copy: Callable[[], Callable[[], Any]], finish: Callable[[Any], str]
@@ -33,6 +38,8 @@ class HistoryServices:
         send = service.send_response
 
         def put_off(_: object, header: object) -> None:
+            if self._is_closed:
+                return
             complete = copy()
             self._worker.submit(lambda: send(respond(lambda: finish(complete())), header))
 

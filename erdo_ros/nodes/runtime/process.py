@@ -18,7 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 from threadpoolctl import threadpool_limits
 
-from erdo_ros.cli.options import add_overrides, overrides_from
+from erdo_ros.config.overrides import add_overrides, overrides_from
 from erdo_ros.errors import ConfigError, ErdoError
 from erdo_ros.nodes.base import ErdoNode
 

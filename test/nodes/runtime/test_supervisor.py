@@ -12,9 +12,9 @@ from erdo_ros.config import Config
 from erdo_ros.control.trajectory import Trajectory, TrajectoryError
 from erdo_ros.errors import SampleError
 from erdo_ros.models import build_model
-from erdo_ros.nodes.states import StateReader
-from erdo_ros.nodes.supervisor import Supervisor
-from erdo_ros.nodes.wire import JointEncoder
+from erdo_ros.nodes.messages.states import StateReader
+from erdo_ros.nodes.messages.wire import JointEncoder
+from erdo_ros.nodes.runtime.supervisor import Supervisor
 
 LIMIT = [5.0, 2.0]
 ROBOT = {

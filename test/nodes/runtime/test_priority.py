@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from erdo_ros.nodes.controller import ControllerNode
-from erdo_ros.nodes.priority import real_time
+from erdo_ros.nodes.runtime.priority import real_time
 
 
 @pytest.fixture

@@ -1,0 +1,1 @@
+"""Between messages and arrays: names, quality of service, conversion and wire format."""

@@ -1,0 +1,1 @@
+"""What the nodes run in: processes, executors, priority, watchdogs and launching."""

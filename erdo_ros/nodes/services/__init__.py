@@ -1,0 +1,1 @@
+"""What the nodes answer on request: parameters, services and the action."""

@@ -16,6 +16,15 @@ _GROUPS = {
     "step_times": (("step_sizes",), ("step_channels",)),
     "sweep_times": (("sweep_factors",), ()),
 }
+_PER_JOINT = (
+    "inertia",
+    "damping",
+    "coulomb",
+    "saturation",
+    "link_inertia",
+    "resonance",
+    "backlash",
+)
 _CHANNELS = "The channel of each, counted from 0. If not set, each acts on every channel."
 
 
@@ -52,6 +61,40 @@ class PlantSection(Section):
     coulomb: tuple[float, ...] = parameter(
         (), "The true Coulomb friction; the model's if not set.", unit="effort", minimum=0.0
     )
+    link_inertia: tuple[float, ...] = parameter(
+        (),
+        "`axes`: the part of the inertia that is behind a spring; 0 for a rigid joint. Friction "
+        "and the disturbance act on the rest, the motor.",
+        unit="effort s²/rad",
+        minimum=0.0,
+    )
+    resonance: tuple[float, ...] = parameter(
+        (), "That of motor and link swinging freely on the spring.", unit="Hz", above=0.0
+    )
+    resonance_damping: float = parameter(0.03, "Its damping ratio.", minimum=0.0, maximum=10.0)
+    backlash: tuple[float, ...] = parameter(
+        (), "The whole play between motor and spring; 0 if not set.", unit="rad", minimum=0.0
+    )
+    friction: str = parameter(
+        "smooth",
+        "`axes`: Coulomb friction near rest. `smooth` fades as the model's does, `dahl` builds up "
+        "over `presliding`, and `stiction` holds the motor still until the effort exceeds it.",
+        choices=("smooth", "dahl", "stiction"),
+    )
+    presliding: float = parameter(1e-4, "See `friction`.", unit="rad", above=0.0)
+    stribeck: float = parameter(
+        0.0,
+        "`axes`: Coulomb friction is 1 + stribeck exp(-(v / stribeck_velocity)²) times its own.",
+        minimum=0.0,
+    )
+    stribeck_velocity: float = parameter(0.02, "See `stribeck`.", unit="rad/s", above=0.0)
+    current_bandwidth: float = parameter(
+        0.0,
+        "`axes`: corner of the first-order lag from command to effort; 0 for none.",
+        unit="Hz",
+        minimum=0.0,
+        maximum=1e6,
+    )
     payload: float = parameter(
         0.0, "`mujoco`: a mass that the last joint carries.", unit="kg", minimum=0.0
     )
@@ -79,6 +122,27 @@ class PlantSection(Section):
     velocity_noise: float = parameter(0.0, "White noise, RMS.", unit="rad/s", minimum=0.0)
     encoder_step: float = parameter(
         0.0, "Positions are rounded to multiples of this.", unit="rad", minimum=0.0
+    )
+    encoder_side: str = parameter(
+        "motor",
+        "The side of the spring that is measured, and on which the error is scored.",
+        choices=("motor", "link"),
+    )
+    velocity_filter: float = parameter(
+        0.0,
+        "The measured velocity is the encoder's difference through a first-order low-pass with "
+        "this corner, as drives compute it. At 0 it is the true velocity.",
+        unit="Hz",
+        minimum=0.0,
+    )
+    refresh_every: int = parameter(
+        1, "Only one sample in this many is new; the others repeat it under new stamps.", minimum=1
+    )
+    burst_size: int = parameter(
+        1, "Samples are taken evenly, but stamped as if this many arrived together.", minimum=1
+    )
+    burst_spacing: float = parameter(
+        2e-5, "Time between the stamps of a burst, at most one period.", unit="s", above=0.0
     )
     jitter: float = parameter(
         0.0,
@@ -151,8 +215,25 @@ class PlantSection(Section):
     recording_speed: float = parameter(1.0, "How many times faster it is played.", above=0.0)
     recording_scale: float = parameter(1.0, "A factor on its values. A WAV's full scale is 1.")
 
+    @property
+    def has_real_joints(self) -> bool:
+        """Whether the plant has parts that no model's equations hold."""
+        extras = self.link_inertia or self.current_bandwidth or self.stribeck
+        return bool(extras) or self.friction != "smooth"
+
     def check(self, model: ModelShape) -> None:
-        for key in ("inertia", "damping", "coulomb", "saturation"):
+        if bool(self.link_inertia) != bool(self.resonance):
+            raise ConfigError("plant.link_inertia and plant.resonance need each other")
+        if any(self.backlash) and not self.resonance:
+            raise ConfigError(
+                "plant.backlash needs plant.link_inertia, and plant.resonance for the contact"
+            )
+        if self.burst_size > 1 and self.burst_spacing * self.rate > 1:
+            raise ConfigError(
+                f"plant.burst_spacing is {self.burst_spacing:g}, "
+                f"but must be at most one period ({1 / self.rate:g} s)"
+            )
+        for key in _PER_JOINT:
             per_joint(f"plant.{key}", getattr(self, key), model.joints, 0.0)
         channels = len(model.channels)
         self._check_size("initial_state", len(model.state_fields), "one for each state")

@@ -52,7 +52,7 @@ class Simulation:
         for _ in tqdm(range(self._samples), leave=False, disable=None if progress else True):
             sample = plant.measure()
             if sample and not active:
-                reference.reset(*sample)
+                reference.reset(plant.time, sample[1])
                 active = True
             x_d, xdot_d = reference.sample(plant.time) if active else (plant.state, plant.state)
             if sample:
@@ -64,8 +64,7 @@ class Simulation:
             self._log.append(plant.time, plant.state, plant.disturbance, x_d, u, estimate)
             if not is_usable(plant.state):
                 break
-            with np.errstate(over="ignore", invalid="ignore"):  # the check above reports it
-                plant.advance()
+            plant.advance()
         return self._log.finish()
 
 

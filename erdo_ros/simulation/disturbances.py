@@ -167,3 +167,33 @@ class Disturbance:
         for source in self._sources[1:]:
             total += source(times)
         return total
+
+
+class Table:
+    """A source worked out a block at a time on a fine grid, and read as plain floats."""
+
+    _RATE = 8000.0  # points a second
+    _BLOCK = 4096
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._first, self._end = 0, -1.0
+        self._columns: list[list[float]] = []
+        self.cover(0.0, 0.0)
+
+    def cover(self, start: float, end: float) -> None:
+        """Make the times from `start` to `end` readable. They must not go back."""
+        if end > self._end:
+            self._first = max(int(start * self._RATE) - 1, 0)
+            last = int(end * self._RATE) + self._BLOCK
+            self._end = (last - 2) / self._RATE
+            self._columns = self._source(np.arange(self._first, last + 1) / self._RATE).T.tolist()
+
+    def channel(self, index: int) -> Callable[[float], float]:
+        def read(t: float) -> float:
+            values, place = self._columns[index], t * self._RATE - self._first
+            whole = int(place)
+            before = values[whole]
+            return before + (place - whole) * (values[whole + 1] - before)
+
+        return read

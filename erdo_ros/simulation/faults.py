@@ -1,5 +1,6 @@
 """What real sensors and actuators do to a loop. Times here are whole nanoseconds."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -14,28 +15,63 @@ def nanoseconds(seconds: float) -> int:
 
 
 class Sensor:
-    """Noise, encoder steps, outliers and lost samples."""
+    """Noise, encoder steps, a drive's own velocity, and held, wild, lost or bunched samples."""
 
     def __init__(self, config: Config, model: Model, random: np.random.Generator) -> None:
         self._plant, self._random = config.plant, random
-        self._measured = np.array([model.state_fields.index(at) for at in model.measured_fields])
-        self._is_position = np.array([field == "position" for _, field in model.measured_fields])
-        self._noise = np.where(
-            self._is_position, config.plant.position_noise, config.plant.velocity_noise
-        )
+        fields = model.measured_fields
+        self._measured = np.array([model.state_fields.index(at) for at in fields])
+        self._positions = [index for index, (_, field) in enumerate(fields) if field == "position"]
+        self._noise = np.full(len(fields), config.plant.velocity_noise)
+        self._noise[self._positions] = config.plant.position_noise
+        self._differenced = [
+            (fields.index((name, "position")), index)
+            for index, (name, field) in enumerate(fields)
+            if field == "velocity" and config.plant.velocity_filter
+        ]
+        self._before: tuple[int, list[float]] | None = None
+        self._held: list[float] = []
+        self._count = 0
 
-    def read(self, state: Array) -> Array | None:
+    def stamp(self, count: int, now: int) -> int:
+        """The stamp of a sample taken now. A burst arrives when its last sample has been taken."""
+        plant = self._plant
+        if plant.burst_size == 1:
+            return now
+        place = count % plant.burst_size
+        arrival = (count - place + plant.burst_size - 1) / plant.rate
+        return nanoseconds(arrival + place * plant.burst_spacing)
+
+    def read(self, state: Array, now: int) -> Array | None:
         plant, random = self._plant, self._random
-        x = state[self._measured]
-        if plant.position_noise or plant.velocity_noise:
-            x += self._noise * random.standard_normal(len(x))
-        if step := plant.encoder_step:
-            x = np.where(self._is_position, step * np.round(x / step), x)
+        values = self._encode(state[self._measured], now)
+        if self._count % plant.refresh_every == 0:
+            self._held = values
+        self._count += 1
+        x = np.array(self._held)
         if plant.outlier_probability and random.random() < plant.outlier_probability:
             x[random.integers(len(x))] += plant.outlier_size * random.choice([-1, 1])
         if plant.drop_probability and random.random() < plant.drop_probability:
             return None
         return x
+
+    def _encode(self, x: Array, now: int) -> list[float]:
+        """What the drive knows: it rounds, and may work its velocity out from the counts."""
+        plant = self._plant
+        if plant.position_noise or plant.velocity_noise:
+            x += self._noise * self._random.standard_normal(len(x))
+        values: list[float] = x.tolist()
+        if step := plant.encoder_step:
+            for index in self._positions:
+                values[index] = step * ((values[index] / step + 0.5) // 1)
+        if self._differenced and self._before:
+            elapsed, before = (now - self._before[0]) / 1e9, self._before[1]
+            share = -math.expm1(-math.tau * plant.velocity_filter * elapsed)
+            for position, velocity in self._differenced:
+                slope = (values[position] - before[position]) / elapsed
+                values[velocity] = before[velocity] + share * (slope - before[velocity])
+        self._before = now, values
+        return values
 
 
 class Actuator:

@@ -134,6 +134,15 @@ class SafetySection(Section):
         above=0.0,
         live=True,
     )
+    stall_time: float = parameter(
+        0.0,
+        "`control` with efforts: the controller trips when a command stays at its limit this long "
+        "while the error does not shrink. It is off at 0.",
+        unit="s",
+        minimum=0.0,
+        maximum=60.0,
+        live=True,
+    )
 
     def error_limits(self, model: ModelShape) -> Array:
         names = [model.state_fields[index][0] for index in model.tracked]

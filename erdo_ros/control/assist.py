@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from erdo_ros.arrays import Array, as_vector, clip, is_usable
 from erdo_ros.config import Config, per_joint
 from erdo_ros.control.commander import Commander
+from erdo_ros.control.compensation import build_compensation
 from erdo_ros.control.inversion import least_squares
 from erdo_ros.models import Model
 from erdo_ros.observer import Estimate
@@ -24,6 +25,7 @@ class Assist(Commander):
     def __init__(self, config: Config, model: Model | None = None) -> None:
         super().__init__(config, model)
         self.assistance = np.zeros(len(self.model.joints))
+        self.reset()
 
     def _take_limits(self, config: Config) -> None:
         super()._take_limits(config)
@@ -34,7 +36,9 @@ class Assist(Commander):
 
     def reset(self, command: ArrayLike | None = None) -> None:
         super().reset(command)
-        self._forecast.reset(0.0)
+        self._forecast.reset(1.0)
+        self._compensation = build_compensation(self.config, self.model, self._forecast)
+        self._faded_in = 0.0
 
     def step(
         self, t: float, x: ArrayLike, user_command: ArrayLike, estimate: Estimate | None
@@ -42,17 +46,30 @@ class Assist(Commander):
         """The command for the state x stamped t: finite, and within the limits."""
         state = as_vector("x", x, self._measured_size)
         command = as_vector("user_command", user_command, len(self.model.joints))
-        if self.clock.advance(t, is_usable(state) and is_usable(command)) is Tick.DROP:
+        clock, compensation = self.clock, self._compensation
+        tick = clock.advance(t, is_usable(state) and is_usable(command))
+        if tick is Tick.DROP:
             return self._skip(t)
-        self._forecast.advance(t, self.clock.step, estimate)
+        self._forecast.advance(t, clock.step, estimate)
+        if not self._has_sent:
+            compensation.bias = self._forecast.bias
+        if tick is not Tick.STEP:
+            compensation.interrupt()
+        compensation.update(clock, state, self._gains.observer_bandwidth)
+        self._faded_in = min(self._faded_in + clock.step / self.config.controller.fade_time, 1.0)
         cancellation = self._cancellation(t + self.config.command.delay, state)
-        usable = is_usable(cancellation)
-        self.assistance = clip(-cancellation, self._assist_limit) if usable else 0.0 * command
-        return self._send(command + self.assistance)
+        if not is_usable(cancellation):  # the model has no value at this state
+            self._compensation = build_compensation(self.config, self.model, self._forecast)
+            self.assistance = 0.0 * command
+            return self._send(command)
+        self.assistance = clip(-self._faded_in * cancellation, self._assist_limit)
+        u = self._send(command + self.assistance)
+        compensation.sent(t, u)
+        return u
 
     def _cancellation(self, start: float, x: Array) -> Array:
         model, end = self.model, start + self.clock.period
         if model.is_mechanism:
-            return self._forecast.mean(start, end)
-        push = model.disturbance_matrix(x) @ self._forecast.mean(start, end)
+            return self._compensation.mean(start, end)
+        push = model.disturbance_matrix(x) @ self._compensation.mean(start, end)
         return least_squares(model.input_matrix(x), push)

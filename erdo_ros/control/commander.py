@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from erdo_ros.arrays import Array, as_vector, is_usable
 from erdo_ros.config import Config, per_joint
 from erdo_ros.control.forecast import Forecast
+from erdo_ros.control.gains import Gains
 from erdo_ros.models import Mechanism, Model, build_model
 from erdo_ros.timing import RESTART_RUN, SampleClock
 
@@ -20,6 +21,7 @@ class Commander:
     Attributes:
         clock: counts dropped samples and restarts, and knows the typical period.
         saturated: whether a limit changed the newest command.
+        trip: why `step` gives the safe command until `reset`; None while it does not.
     """
 
     def __init__(self, config: Config, model: Model | None = None) -> None:
@@ -27,12 +29,14 @@ class Commander:
         self.clock = SampleClock(config.state.timeout)
         self._measured_size = len(self.model.measured_fields)
         self._forecast = Forecast(config, len(self.model.channels))
+        self._gains = Gains(config)
         self._take_limits(config)
         self._start_from(None)
 
     def retune(self, config: Config) -> None:
         """Take new values of the live parameters, with no bump."""
         config.check(self.model)
+        self._gains.aim_at(config)
         self._take_limits(config)
 
     def reset(self, command: ArrayLike | None = None) -> None:
@@ -73,6 +77,7 @@ class Commander:
         self._offset_share = 0.0
         self._sent_at, self._skipped = math.inf, 0
         self.saturated = False
+        self.trip: str | None = None
 
     def _within_limits(self, u: Array) -> Array:
         return np.minimum(np.maximum(u, self._lower), self._upper)
@@ -99,6 +104,15 @@ class Commander:
         self._sent_at, self._skipped = self.clock.time, 0
         self.saturated = u is not wanted and u.tobytes() != wanted.tobytes()
         return u.copy()
+
+    @property
+    def _has_sent(self) -> bool:
+        return self._sent_at < math.inf
+
+    def _send_safe(self, x: Array) -> Array:
+        self._last, self.saturated = self.safe_command(x), False
+        self._sent_at, self._skipped = self.clock.time, 0
+        return self._last.copy()
 
     def _skip(self, t: float) -> Array:
         """For a sample that gives no command: the last one, or the safe one if this goes on."""

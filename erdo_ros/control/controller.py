@@ -2,15 +2,16 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from erdo_ros.arrays import Array, are_usable, as_vector, is_usable
 from erdo_ros.config import Config
 from erdo_ros.control.commander import Commander
-from erdo_ros.control.gains import Gains
 from erdo_ros.control.law import Law
 from erdo_ros.control.printed import PrintedLaw
 from erdo_ros.control.sliding import SlidingLaw
+from erdo_ros.control.stall import StallWatch
 from erdo_ros.models import Model
 from erdo_ros.observer import Estimate
 from erdo_ros.timing import Tick
@@ -42,17 +43,16 @@ class Controller(Commander):
     def __init__(self, config: Config, model: Model | None = None) -> None:
         super().__init__(config, model)
         self._state_size = len(self.model.state_fields)
-        self._gains = Gains(config.controller)
+        self._stall = StallWatch(self.model)
         self.reset()
 
     def reset(self, command: ArrayLike | None = None) -> None:
         super().reset(command)
         self._forecast.reset(1.0)
+        self._stall.clear()
         self._law = self._new_law()
-
-    def retune(self, config: Config) -> None:
-        super().retune(config)
-        self._gains.aim_at(config.controller)
+        if command is not None:
+            self._law.take_over(self._last)
 
     def _new_law(self) -> Law:
         kind = PrintedLaw if self.config.controller.as_printed else SlidingLaw
@@ -82,8 +82,10 @@ class Controller(Commander):
         tick = clock.advance(t, are_usable(x, x_d, xdot_d))
         if tick is Tick.DROP:
             return self._skip(t)
+        if self.trip is not None:
+            return self._send_safe(x)
         if tick is not Tick.STEP:
-            self._law = self._new_law()
+            self._interrupt()
         self._forecast.advance(t, clock.step, estimate)
         self._gains.glide(clock.step)
         asked = self._law.command(clock, x, x_d, xdot_d, self._last)
@@ -92,7 +94,18 @@ class Controller(Commander):
             return self._skip(t)
         u = self._send(asked)
         self._law.sent(u, changed=self.saturated or self._offset is not None)
-        return u
+        if self.saturated or self._stall.is_watching:
+            side, law = np.sign(u) * (np.abs(u) >= self._upper), self._law
+            position = law.reference + law.error
+            self.trip = self._stall.watch(self.config, t, side, law.error, position)
+        return u if self.trip is None else self._send_safe(x)
+
+    def _interrupt(self) -> None:
+        """The sample does not follow on from the last, if there was one."""
+        self._stall.clear()
+        if self._has_sent and not self._law.interrupt():
+            self._law = self._new_law()
+            self._law.take_over(self._last)
 
     @property
     def status(self) -> Status:

@@ -2,13 +2,18 @@
 
 import math
 
-from erdo_ros.config.controller import ControllerSection
+from erdo_ros.arrays import Array
+from erdo_ros.config import Config
 
 _LIVE = ("bandwidth", "linear_zone", "gain_floor", "gain_scale", "gain_decay")
 
 
 class Gains:
-    """The values in force of the parameters with the same names."""
+    """The values in force of the parameters with the same names.
+
+    Attributes:
+        share: of each joint's bandwidths that is in force: 1, until it has had to back off.
+    """
 
     bandwidth: float
     linear_zone: float
@@ -16,12 +21,14 @@ class Gains:
     gain_scale: float
     gain_decay: float
 
-    def __init__(self, settings: ControllerSection) -> None:
-        self.aim_at(settings)
+    def __init__(self, config: Config) -> None:
+        self.share: Array | float = 1.0
+        self.aim_at(config)
         self.glide(math.inf)
 
-    def aim_at(self, settings: ControllerSection) -> None:
-        self._target, self._time_left = settings, settings.fade_time
+    def aim_at(self, config: Config) -> None:
+        self._target, self._time_left = config.controller, config.controller.fade_time
+        self.observer_bandwidth = config.observer.bandwidth
 
     def glide(self, step: float) -> None:
         if self._time_left <= 0.0:

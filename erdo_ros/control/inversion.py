@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from erdo_ros.arrays import Array
-from erdo_ros.control.forecast import Forecast
+from erdo_ros.control.compensation import Compensation
 from erdo_ros.models import AffineModel, Mechanism, Model
 
 Motion = Array
@@ -17,8 +17,8 @@ Motion = Array
 
 
 class Inversion(ABC):
-    def __init__(self, forecast: Forecast) -> None:
-        self._forecast = forecast
+    def __init__(self, compensation: Compensation) -> None:
+        self._compensation = compensation
 
     @abstractmethod
     def motion(self, t: float, x: Array) -> Motion:
@@ -45,8 +45,8 @@ class Inversion(ABC):
 class MechanismInversion(Inversion):
     """Inverse dynamics at the middle of the hold, less the disturbance's mean over it."""
 
-    def __init__(self, model: Mechanism, forecast: Forecast) -> None:
-        super().__init__(forecast)
+    def __init__(self, model: Mechanism, compensation: Compensation) -> None:
+        super().__init__(compensation)
         self._model, self._count = model, len(model.joints)
 
     def motion(self, t: float, x: Array) -> Motion:
@@ -61,7 +61,7 @@ class MechanismInversion(Inversion):
         position, velocity = motion[0], motion[1]
         self._q = position + 0.5 * length * velocity
         self._v = velocity + 0.5 * length * drive
-        self._w = self._forecast.mean(start, start + length, position, self._v)
+        self._w = self._compensation.mean(start, start + length, position, self._v)
         return self._model.effort(self._q, self._v, drive) - self._w
 
     def drive_of(self, u: Array) -> Array:
@@ -75,14 +75,14 @@ class AffineInversion(Inversion):
     acts. Their rate then includes the estimate, and their acceleration the estimate's derivative.
     """
 
-    def __init__(self, model: AffineModel, forecast: Forecast) -> None:
-        super().__init__(forecast)
+    def __init__(self, model: AffineModel, compensation: Compensation) -> None:
+        super().__init__(compensation)
         self._model, self._tracked = model, model.tracked
         self._D = model.disturbance_matrix(np.zeros(len(model.state_fields)))
 
     def motion(self, t: float, x: Array) -> Motion:
         self._time, self._x = t, x
-        self._w = self._forecast.mean(t, t)
+        self._w = self._compensation.mean(t, t)
         if self._model.order == 1:
             return x[None]
         return np.array([x, self._model.drift(x) + self._D @ self._w])[:, self._tracked]
@@ -103,11 +103,11 @@ class AffineInversion(Inversion):
             rate = model.rate(self._x, last_command, self._w)
             first = self._x + (start - self._time) * rate
         f, self._gain = model.step_means(first, first + length * rate, length, last_command)
-        self._free = f + self._D @ self._forecast.mean(start, start + length)
+        self._free = f + self._D @ self._compensation.mean(start, start + length)
         if model.order == 2:
             directions = np.column_stack([self._free, self._gain])
             slopes = model.drift_slope(first + 0.5 * length * rate, directions)[self._tracked]
-            w_before, w_after = (self._forecast.mean(t, t) for t in (start, start + length))
+            w_before, w_after = (self._compensation.mean(t, t) for t in (start, start + length))
             self._free = slopes[:, 0] + self._D[self._tracked] @ (w_after - w_before) / length
             self._gain = slopes[:, 1:]
         return least_squares(self._gain, drive - self._free)
@@ -123,8 +123,8 @@ def least_squares(matrix: Array, target: Array) -> Array:
     return np.linalg.lstsq(matrix, target, rcond=None)[0].astype(float)
 
 
-def build_inversion(model: Model, forecast: Forecast) -> Inversion:
+def build_inversion(model: Model, compensation: Compensation) -> Inversion:
     if isinstance(model, Mechanism):
-        return MechanismInversion(model, forecast)
+        return MechanismInversion(model, compensation)
     assert isinstance(model, AffineModel)
-    return AffineInversion(model, forecast)
+    return AffineInversion(model, compensation)

@@ -19,12 +19,13 @@ class Law(ABC):
         sliding: whether the second phase has begun.
         sigma: like `reference` and `error`, for each tracked state, at the newest sample.
         gain: the reaching gain k(t); zero in the first phase.
+        feedback: the part of the newest command that reacts to the measurement.
     """
 
     def __init__(self, config: Config, model: Model, forecast: Forecast, gains: Gains) -> None:
         self._model, self._forecast, self._gains = model, forecast, gains
         self._delay = config.command.delay
-        self._observer_bandwidth = config.observer.bandwidth
+        self.feedback = np.zeros(len(model.joints))
         self.sliding, self.gain = False, 0.0
         self.sigma = np.zeros(len(model.tracked))
         self._measured = self._wanted = self.sigma[None]  # motions: the tracked states come first
@@ -47,7 +48,17 @@ class Law(ABC):
     def sent(self, u: Array, changed: bool) -> None:
         """Learn which command went out, and whether it differs from the one asked for."""
 
+    def take_over(self, command: Array) -> None:  # noqa: B027
+        """Before the first sample: `command` is acting, so integral action should start there."""
+
+    def interrupt(self) -> bool:
+        """The next sample does not follow on from the last. Returns whether the law can go on.
+
+        A law that cannot is replaced by a new one, which takes over from the last command.
+        """
+        return False
+
     def _filtered_size(self, t: float, x: Array) -> float:
         """|D eps|, taking eps as the estimate over a."""
         push = self._model.disturbance_matrix(x) @ self._forecast.mean(t, t)
-        return float(np.linalg.norm(push)) / self._observer_bandwidth
+        return float(np.linalg.norm(push)) / self._gains.observer_bandwidth

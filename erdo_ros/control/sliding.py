@@ -6,12 +6,13 @@ import numpy as np
 
 from erdo_ros.arrays import Array, clip
 from erdo_ros.config import Config
+from erdo_ros.control.compensation import build_compensation
 from erdo_ros.control.forecast import Forecast
 from erdo_ros.control.gains import Gains
 from erdo_ros.control.inversion import Motion, build_inversion
 from erdo_ros.control.law import Law
 from erdo_ros.control.prediction import MotionPredictor, ReferencePredictor
-from erdo_ros.models import Model
+from erdo_ros.models import Mechanism, Model
 from erdo_ros.timing import SampleClock
 
 _REACHING_BANDWIDTHS = 0.5  # the slope of sign(σ) near zero, in controller bandwidths
@@ -28,7 +29,16 @@ class SlidingLaw(Law):
 
     def __init__(self, config: Config, model: Model, forecast: Forecast, gains: Gains) -> None:
         super().__init__(config, model, forecast, gains)
-        self._inversion = build_inversion(model, forecast)
+        # Coulomb friction is fed forward by the reference's velocity. By the measured one it is
+        # positive feedback, under which a joint that sticks never comes to rest.
+        self._friction: Array | None = None
+        self._rubbing = model if isinstance(model, Mechanism) and model.coulomb.any() else None
+        if self._rubbing:
+            model = self._rubbing.without_coulomb()
+        self._compensation = build_compensation(config, model, forecast)
+        self._inversion = build_inversion(model, self._compensation)
+        self._acting: Array | None = None
+        self._is_new = True
         self._predictors: tuple[MotionPredictor, ReferencePredictor] | None = None
         self._switch_time = self._size_at_switch = 0.0
         self._velocity_ratio = config.observer.velocity_ratio
@@ -38,6 +48,7 @@ class SlidingLaw(Law):
         self, clock: SampleClock, x: Array, x_d: Array, xdot_d: Array, last_command: Array
     ) -> Array:
         t, step, hold = clock.time, clock.step, clock.period
+        self._compensation.update(clock, x, self._gains.observer_bandwidth)
         measured = self._inversion.motion(t, x)
         wanted, wanted_drive = self._inversion.reference(x_d, xdot_d)
         if self._predictors is None:
@@ -51,21 +62,55 @@ class SlidingLaw(Law):
             if self.sliding:
                 decay = math.exp(-_REACHING_BANDWIDTHS * self._gains.bandwidth * step)
                 self.sigma = decay * self.sigma + surprise
-        if not self.sliding and self._forecast.rank_condition:
+        if not self.sliding and (self._forecast.rank_condition or not self._forecast.is_fresh):
             self._switch(t, x, plant.motion)
 
         motion = plant.ahead(t)
         target, drive = reference.ahead(wanted, wanted_drive, step, hold)
+        if self._rubbing:
+            self._friction = self._rubbing.coulomb_friction(target[1] + 0.5 * hold * drive)
+        if self._is_new:
+            self._find_load(t + self._delay, hold, motion, drive)
         self._drive = drive - self._feedback(motion - target, t, hold)
         self._time, self._measured, self._wanted = t, measured, wanted
-        return self._inversion.command(t + self._delay, hold, motion, self._drive, last_command)
+        u = self._inversion.command(t + self._delay, hold, motion, self._drive, last_command)
+        return u if self._friction is None else u + self._friction
 
     def sent(self, u: Array, changed: bool) -> None:
         assert self._predictors is not None
+        if self._friction is not None:
+            u = u - self._friction
+        self._compensation.sent(self._time, u)
         exact = not (changed or self._underactuated)
         self._predictors[0].record(
             self._time, self._drive if exact else self._inversion.drive_of(u)
         )
+
+    def take_over(self, command: Array) -> None:
+        self._acting = command
+
+    def interrupt(self) -> bool:
+        self._predictors, self.sigma = None, np.zeros_like(self.sigma)
+        self.sliding, self.gain = False, 0.0
+        self._compensation.interrupt()
+        return True
+
+    def _find_load(self, start: float, hold: float, motion: Motion, drive: Array) -> None:
+        """Start the classical estimate at the load that the acting command holds."""
+        self._is_new, acting, model = False, self._acting, self._model
+        if acting is None or not model.is_mechanism:
+            self._compensation.bias = self._forecast.bias
+            return
+        acting = acting if self._friction is None else acting - self._friction
+        end = start + hold
+        needed = self._inversion.command(start, hold, motion, 0.0 * drive, acting)
+        needed += self._compensation.mean(start, end, *motion)
+        learned = self._forecast.learned_mean(start, end, *motion)
+        load = needed - acting
+        if self._forecast.rank_condition:  # an observer that roughly agrees knows it better
+            seen = self._forecast.mean(start, end, *motion)
+            load = np.where(np.abs(seen - load) < 0.5 * np.abs(load), seen, load)
+        self._compensation.take_over(load, acting, learned)
 
     def _start(
         self, measured: Motion, wanted: Motion, drive: Array

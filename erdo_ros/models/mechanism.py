@@ -1,5 +1,6 @@
 """Joints with inertia: M(q) q'' + C(q, q') q' + gravity(q) + friction(q') = u + w."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Sequence
 
@@ -46,8 +47,18 @@ class Mechanism(Model):
     def friction(self, v: Array) -> Array:
         """Viscous and Coulomb friction, the latter linear below model.coulomb_velocity."""
         if self._has_coulomb:
-            return self.damping * v + clip(self._coulomb_slope * v, self.coulomb)
+            return self.damping * v + self.coulomb_friction(v)
         return self.damping * v
+
+    def coulomb_friction(self, v: Array) -> Array:
+        return clip(self._coulomb_slope * v, self.coulomb)
+
+    def without_coulomb(self) -> "Mechanism":
+        """The same mechanism with viscous friction only."""
+        smooth = copy.copy(self)
+        smooth.coulomb = smooth._coulomb_slope = np.zeros_like(self.coulomb)
+        smooth._has_coulomb = False
+        return smooth
 
     def rate(self, x: Array, u: Array, w: Array) -> Array:
         q, v = x[: len(u)], x[len(u) :]

@@ -176,3 +176,33 @@ def test_a_wrong_size_is_named(wrong):
     arrays = [[0.0] if index == wrong else REST for index in range(3)]
     with pytest.raises(SampleError, match=f"^{('x', 'x_d', 'xdot_d')[wrong]} .* needs 2 values"):
         controller_of().step(0.0, *arrays, None)
+
+
+@pytest.mark.parametrize("velocity", ["measured", "derived"])
+@pytest.mark.parametrize("load", [7.0, 20.0])
+def test_takes_over_a_load_that_no_observer_has_seen_without_sagging(mass, load, velocity):
+    rig = mass({"state.velocity": velocity}, lambda t: -load)
+    rig.loop.controller.reset([load])
+    run = rig.run(1.0)
+    assert np.abs(run.error).max() < 1e-6
+    np.testing.assert_allclose(run.command, load, atol=1e-3)
+
+
+@pytest.mark.parametrize("age", [None, 0.0, 0.6])
+@pytest.mark.parametrize("exosystem", ["auto", "matrix"])
+def test_an_observer_that_is_absent_dead_or_behind_leaves_the_classical_loop(mass, exosystem, age):
+    def push(t):
+        return 3.0 + math.sin(8 * t)
+
+    rig, estimates = mass({"observer.exosystem": exosystem}, push), []
+
+    def command(t):
+        if age or t < 1.0:
+            estimates.append(rig.loop.observer.update(t, rig.measure()))
+        estimate = None if age is None else estimates[max(len(estimates) - 1 - round(250 * age), 0)]
+        u = rig.loop.controller.step(t, rig.measure(), REST, REST, estimate)
+        rig.loop.observer.record_command(t, u)
+        return u[0]
+
+    ours, classical = rig.run(4.0, command=command), mass(CLASSICAL, push).run(4.0)
+    assert np.abs(ours.error[-300:]).max() < 1.05 * np.abs(classical.error[-300:]).max()

@@ -59,6 +59,14 @@ class ControllerSection(Section):
         above=0.0,
         live=True,
     )
+    max_correction: tuple[float, ...] = parameter(
+        (),
+        "The most that a set point differs from the reference. Required with "
+        "`command.interface: position`. It has to cover the drive's lag times the top speed.",
+        unit="rad",
+        above=0.0,
+        live=True,
+    )
     priority: int = parameter(
         40,
         "SCHED_FIFO priority of the controller's process, if the system allows it; 0 asks for "
@@ -74,5 +82,13 @@ class ControllerSection(Section):
 
     def check(self, model: ModelShape) -> None:
         per_joint("controller.assist_limit", self.assist_limit, model.joints, 0.0)
+        per_joint("controller.max_correction", self.max_correction, model.joints, 0.0)
+        if model.takes_positions and not self.max_correction:
+            raise ConfigError(
+                "command.interface: position needs controller.max_correction: for each joint, "
+                "the most that a set point may differ from the reference, such as 0.02 rad"
+            )
+        if self.as_printed and model.takes_positions:
+            raise ConfigError("controller.as_printed needs command.interface: effort")
         if self.as_printed and model.derives_velocity:
             raise ConfigError("controller.as_printed needs state.velocity: measured")

@@ -14,6 +14,7 @@ _GROUPS = {
     "tone_frequencies": (("tone_amplitudes",), ("tone_phases", "tone_channels")),
     "orders": (("order_amplitudes",), ("order_phases", "order_channels")),
     "step_times": (("step_sizes",), ("step_channels",)),
+    "mount_frequencies": (("mount_gains",), ()),
     "sweep_times": (("sweep_factors",), ()),
 }
 _PER_JOINT = (
@@ -118,6 +119,38 @@ class PlantSection(Section):
         0.0, "Each command is later still, by up to this.", unit="s", minimum=0.0, maximum=10.0
     )
 
+    drive_rate: float = parameter(
+        1000.0,
+        "With `command.interface: position`, each joint has a drive: a PID at this rate that joins "
+        "the set points by lines. `saturation` limits its effort.",
+        unit="Hz",
+        minimum=10.0,
+        maximum=1e5,
+    )
+    drive_delay: float = parameter(
+        0.002, "How late its effort acts, in whole periods.", unit="s", minimum=0.0, maximum=1.0
+    )
+    drive_peak: float = parameter(
+        1.5, "The sensitivity peak to which it is tuned.", minimum=1.1, maximum=10.0
+    )
+    drive_gains: tuple[float, ...] = parameter(
+        (),
+        "Gains in place of that tuning. For each joint: kp, ki, kd, the derivative filter's rate, "
+        "and the notch's rate, width and depth. Rates are in rad/s; a depth of 1 is no notch.",
+        minimum=0.0,
+    )
+    mount_frequencies: tuple[float, ...] = parameter(
+        (),
+        "With `command.interface: position`, an active mount in place of the drives: its "
+        "resonances. It has no response at 0 Hz, and the disturbance adds to its position.",
+        unit="Hz",
+        above=0.0,
+    )
+    mount_gains: tuple[float, ...] = parameter(
+        (), "The response of each at its peak. Mixed signs give zeros that cannot be inverted."
+    )
+    mount_damping: float = parameter(0.03, "Their damping ratio.", above=0.0, maximum=0.99)
+
     position_noise: float = parameter(0.0, "White noise, RMS.", unit="rad", minimum=0.0)
     velocity_noise: float = parameter(0.0, "White noise, RMS.", unit="rad/s", minimum=0.0)
     encoder_step: float = parameter(
@@ -177,6 +210,7 @@ class PlantSection(Section):
         (), "The phase of each tone; 0 if not set.", unit="rad"
     )
     tone_channels: tuple[int, ...] = parameter((), _CHANNELS, minimum=0)
+    tone_start: float = parameter(0.0, "When the tones set in, all at once.", unit="s", minimum=0.0)
     sweep_times: tuple[float, ...] = parameter(
         (),
         "Times at which the tones' frequencies are `sweep_factors` times their own. Between two "
@@ -235,6 +269,11 @@ class PlantSection(Section):
             )
         for key in _PER_JOINT:
             per_joint(f"plant.{key}", getattr(self, key), model.joints, 0.0)
+        if self.mount_frequencies and not model.takes_positions:
+            raise ConfigError("plant.mount_frequencies needs command.interface: position")
+        if self.mount_frequencies and self.orders:
+            raise ConfigError("plant.orders has no meaning for a mount, which does not turn")
+        self._check_size("drive_gains", 7 * len(model.joints), "seven for each joint")
         channels = len(model.channels)
         self._check_size("initial_state", len(model.state_fields), "one for each state")
         self._check_size("payload_offset", 3, "x, y and z")

@@ -16,5 +16,7 @@ class ModelShape(Protocol):
     state_fields: tuple[tuple[str, str], ...]
     tracked: NDArray[np.intp]
     effort_limit: Array
+    position_limits: Array
     is_mechanism: bool
+    takes_positions: bool
     derives_velocity: bool

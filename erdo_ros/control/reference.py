@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from erdo_ros.arrays import Array, as_vector, is_usable
 from erdo_ros.config import Config, per_joint
 from erdo_ros.config.reference import DEFAULT_ACCELERATION, DEFAULT_VELOCITY
+from erdo_ros.control.position_limits import PositionLimits
 from erdo_ros.control.reference_approach import Approach
 from erdo_ros.control.trajectory import MIN_SPACING, Spline, Trajectory, TrajectoryError
 from erdo_ros.errors import SampleError
@@ -18,9 +20,23 @@ Motion = Callable[[float], Array]
 """From a time to rows of position, velocity and acceleration, one column a tracked state."""
 
 _SHORTEST_APPROACH = 0.5  # s
+_CATCH_UP = 0.1  # s; a start that can be reached this soon is on time
 # Beyond these, in s, a trajectory's stamp is taken to come from another clock.
 _MOST_OVERDUE = 1.0
 _MOST_AHEAD = 3600.0
+
+
+class Plan(NamedTuple):
+    """A trajectory, checked and ready to be taken.
+
+    Attributes:
+        slowdown: How many times slower than asked it is played, to keep to the limits.
+        lines: The columns whose points are joined by lines.
+    """
+
+    path: Spline
+    slowdown: float
+    lines: list[int]
 
 
 class Reference:
@@ -44,6 +60,7 @@ class Reference:
         self._places = places, places + len(self.names)
         self._max_velocity = self._setting("max_velocity", DEFAULT_VELOCITY)
         self._max_acceleration = self._setting("max_acceleration", DEFAULT_ACCELERATION)
+        self._limits = PositionLimits(config, model)
         self.reset(0.0, np.zeros(len(model.measured_fields)))
 
     def reset(self, t: float, x: ArrayLike) -> None:
@@ -67,22 +84,36 @@ class Reference:
             return self._at_rest
         return self._as_state(self._motion(t))
 
-    def follow(self, trajectory: Trajectory, now: float) -> float:
-        """Replace the path. Joints that the trajectory does not name brake and hold.
+    @property
+    def end_time(self) -> float:
+        """When the reference comes to rest, in s; infinite for a configured motion."""
+        return self._rest_time
 
-        Returns:
-            How many times slower than asked it is played, to keep to the limits. 1 is on time.
+    def follow(self, trajectory: Trajectory, now: float, strict: bool = False) -> float:
+        """Replace the path: `plan`, then `take`. Returns the plan's `slowdown`."""
+        plan = self.plan(trajectory, now, strict)
+        self.take(plan, now)
+        return plan.slowdown
+
+    def plan(self, trajectory: Trajectory, now: float, strict: bool = False) -> Plan:
+        """Check a trajectory and draw its path. It changes nothing, and holds most of the work.
+
+        Joints that the trajectory does not name brake and hold.
+
+        Args:
+            trajectory: What to follow.
+            now: The present, on the states' clock.
+            strict: Refuse what cannot be followed on time, where otherwise it is slowed.
 
         Raises:
-            TrajectoryError: It is not valid, and nothing has changed.
+            TrajectoryError: It is not valid, or it breaks a limit.
         """
         present = self._motion(now)
         stopped = np.zeros_like(present)
         stopped[0] = present[0] + present[1] * np.abs(present[1]) / (2 * self._braking(present[0]))
         times = trajectory.checked_times()
         if not len(times):
-            self._take(Spline(now, np.zeros(1), stopped[None]), now, now, present)
-            return 1.0
+            return Plan(Spline(now, np.zeros(1), stopped[None]), 1.0, [])
         columns = trajectory.columns_in(self.names)
         given = trajectory.checked_points()
         points = np.tile(stopped[: given.shape[1]], (len(times), 1, 1))
@@ -90,12 +121,15 @@ class Reference:
         points[:, 0] = self._the_short_way(points[:, 0], present[0])
         times = times + _head_start(trajectory.start, now, times)
 
-        slowdown = self._excess(Spline(now, times, points))
+        path = Spline(now, times, points)
+        if strict:
+            self._refuse_if_too_fast(path, "the trajectory")
+        slowdown = self._excess(path)
         if slowdown > 1:
             pivot = max(times[0], 0.0)
             times = pivot + slowdown * (times - pivot)
             points /= slowdown ** np.arange(points.shape[1])[:, None]
-        path = Spline(now, times, points)
+            path = Spline(now, times, points)
         if times[0] >= MIN_SPACING:
             lead = stopped.copy()
             lead[:, columns] = present[:, columns]
@@ -103,10 +137,43 @@ class Reference:
             led_in = Spline(now, np.append(0.0, times), joined)
             if self._excess(led_in) == 1:
                 path = led_in
-        if points.shape[1] == 1 and abs(path(now)[0] - present[0])[columns].max() < 1e-12:
-            present[1, columns] = path(now)[1, columns]  # lines have corners, this one included
+            elif strict and times[0] > _CATCH_UP:
+                self._refuse_if_too_fast(led_in, "the way to the trajectory's first point")
+        if strict:
+            self._refuse_if_too_far(present[0] - path(now)[0], columns)
+        lowest, highest = (extreme[0, :] for extreme in path.extremes)
+        named = np.isin(np.arange(len(self.names)), columns)
+        lowest, highest = np.where(named, lowest, present[0]), np.where(named, highest, present[0])
+        if complaint := self._limits.complaint(lowest, highest, present[0]):
+            raise TrajectoryError(f"the trajectory {complaint}")
+        return Plan(path, slowdown, columns if points.shape[1] == 1 else [])
+
+    def take(self, plan: Plan, now: float) -> None:
+        """Replace the path by one that was planned now or a moment ago."""
+        path, lines = plan.path, plan.lines
+        present, begun = self._motion(now), path(now)
+        if lines and abs(begun[0] - present[0])[lines].max() < 1e-12:
+            present[1, lines] = begun[1, lines]  # lines have corners, this one included
         self._take(path, path.end, now, present)
-        return slowdown
+
+    def _refuse_if_too_fast(self, spline: Spline, subject: str) -> None:
+        limits = {"velocity": self._max_velocity, "acceleration": self._max_acceleration}
+        for peaks, (key, limit) in zip(spline.peaks(), limits.items(), strict=True):
+            worst = int(np.argmax(peaks / limit))
+            if peaks[worst] > limit[worst] * (1 + 1e-9):
+                raise TrajectoryError(
+                    f"{subject} takes the {key} of {self.names[worst]} to {peaks[worst]:.4g}, but "
+                    f"reference.max_{key} is {limit[worst]:g}; give it more time or raise the limit"
+                )
+
+    def _refuse_if_too_far(self, gap: Array, columns: list[int]) -> None:
+        reach = np.minimum(self._max_acceleration * _CATCH_UP / 4, self._max_velocity) * _CATCH_UP
+        for column in columns:
+            if abs(gap[column]) > reach[column]:
+                raise TrajectoryError(
+                    f"the trajectory starts {abs(gap[column]):.4g} from the present reference of "
+                    f"{self.names[column]}; start it there, or give its first point more time"
+                )
 
     def _take(self, path: Motion, end: float, now: float, present: Array) -> None:
         gap, rate, _ = present - path(now)
@@ -147,8 +214,10 @@ class Reference:
     def _braking(self, position: Array) -> Array:
         """The acceleration of an approach: a default one must leave the actuator some room."""
         model = self._model
-        if self._config.reference.max_acceleration or not isinstance(model, Mechanism):
+        has_efforts = isinstance(model, Mechanism) and not model.takes_positions
+        if self._config.reference.max_acceleration or not has_efforts:
             return self._max_acceleration
+        assert isinstance(model, Mechanism)
         inertia = np.diag([model.momentum(position, unit) for unit in np.eye(len(position))])
         return np.minimum(self._max_acceleration, self._config.command.limits(model) / inertia / 2)
 

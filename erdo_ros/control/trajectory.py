@@ -1,5 +1,6 @@
 """Waypoints, and the splines that joint_trajectory_controller draws through them."""
 
+import functools
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ MAX_POINTS = 100_000
 MAX_VALUE = 1e9
 MIN_SPACING = 1e-7  # s
 
+_LOOKS = 11  # places in a segment at which its extremes are sought
 _POWERS = np.arange(6)
 _FACTORS = np.array([np.ones(6), _POWERS, _POWERS * (_POWERS - 1)])
 _EXPONENTS = np.maximum(_POWERS - np.arange(3)[:, None], 0)
@@ -133,13 +135,20 @@ class Spline:
             return motion
         return (_FACTORS * (t - self._times[index]) ** _EXPONENTS) @ self._coefficients[index]
 
+    @functools.cached_property
+    def extremes(self) -> tuple[Array, Array]:
+        """The lowest and the highest motion: rows of position, velocity and acceleration."""
+        lowest, highest = self._last.copy(), self._last.copy()
+        for fraction in np.linspace(0.0, 1.0, _LOOKS):
+            basis = _FACTORS * (fraction * self._spans[:, None, None]) ** _EXPONENTS
+            motions = basis @ self._coefficients
+            lowest = np.minimum(lowest, motions.min(axis=0, initial=np.inf))
+            highest = np.maximum(highest, motions.max(axis=0, initial=-np.inf))
+        return lowest, highest
+
     def peaks(self) -> Array:
         """Rows of each joint's largest speed and largest acceleration."""
-        peaks = np.zeros((2, self._last.shape[1]))
-        for fraction in np.linspace(0.0, 1.0, 11):
-            basis = _FACTORS[1:] * (fraction * self._spans[:, None, None]) ** _EXPONENTS[1:]
-            peaks = np.maximum(peaks, np.abs(basis @ self._coefficients).max(axis=0, initial=0.0))
-        return peaks
+        return np.abs(self.extremes).max(axis=0)[1:]
 
 
 def _join(start: Array, end: Array, span: Array) -> Array:

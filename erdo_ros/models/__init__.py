@@ -5,7 +5,9 @@ from erdo_ros.errors import ConfigError
 from erdo_ros.models.affine import AffineModel, LinearModel, oscillator_model, python_model
 from erdo_ros.models.axes import AxesModel
 from erdo_ros.models.base import Model
+from erdo_ros.models.drives import DrivesModel
 from erdo_ros.models.mechanism import Mechanism
+from erdo_ros.models.urdf import UrdfModel
 
 __all__ = ["AffineModel", "AxesModel", "LinearModel", "Mechanism", "Model", "build_model"]
 
@@ -24,6 +26,8 @@ def build_model(config: Config) -> Model:
     _refuse_ignored_keys(config)
     model: Model
     match config.model.type:
+        case _ if config.command.interface == "position":
+            model = DrivesModel(config)
         case "axes":
             model = AxesModel(config)
         case "linear":
@@ -33,8 +37,6 @@ def build_model(config: Config) -> Model:
         case "python":
             model = python_model(config)
         case _:
-            from erdo_ros.models.urdf import UrdfModel
-
             model = UrdfModel(config)
     config.check(model)
     return model

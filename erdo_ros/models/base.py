@@ -27,9 +27,12 @@ class Model(ABC):
         order: how often those are differentiated until u appears, 1 or 2.
         wraps: for each tracked state, whether it is an angle that wraps.
         effort_limit: the largest u that the model knows of; infinite where it knows none.
+        position_limits: likewise, rows of the lowest and highest value of each tracked state.
+        takes_positions: whether u holds position set points.
     """
 
     is_mechanism = False
+    takes_positions = False
 
     def __init__(
         self,
@@ -50,6 +53,7 @@ class Model(ABC):
         self.tracked = np.flatnonzero([field == "position" for _, field in state_fields])
         names = [name for name, field in state_fields if field == "position"]
         _check_names("model.states", names)
+        self.position_limits: Array = np.outer([-np.inf, np.inf], np.ones(len(names)))
         for key in ("wrap", "guessed"):
             if unknown := [name for name in getattr(config.model, key) if name not in names]:
                 raise ConfigError(

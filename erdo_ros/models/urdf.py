@@ -26,10 +26,8 @@ class UrdfModel(Mechanism):
     def __init__(self, config: Config) -> None:
         self._pin = pin = require("pinocchio", "urdf")
         robot, kinds = read_robot(config)
-        if "model.wrap" not in config.given:
-            continuous = [joint for joint, kind in kinds.items() if kind == "continuous"]
-            config = config.updated({"model.wrap": continuous})
-        super().__init__(config, list(kinds))
+        super().__init__(with_wraps(config, kinds), list(kinds))
+        self.position_limits = position_limits(robot, kinds)
         try:
             self._tree = pin.buildModelFromXML(ElementTree.tostring(robot, encoding="unicode"))
         except (ValueError, RuntimeError) as error:
@@ -115,6 +113,29 @@ def read_robot(config: Config) -> tuple[ElementTree.Element, dict[str, str]]:
         if joint.get("name") not in names:
             joint.set("type", "fixed")
     return robot, {name: movable[name] for name in names}
+
+
+def with_wraps(config: Config, kinds: dict[str, str]) -> Config:
+    """Continuous joints wrap, unless `model.wrap` is given."""
+    if "model.wrap" in config.given:
+        return config
+    continuous = [joint for joint, kind in kinds.items() if kind == "continuous"]
+    return config.updated({"model.wrap": continuous})
+
+
+def position_limits(robot: ElementTree.Element, kinds: dict[str, str]) -> Array:
+    """Rows of each joint's lowest and highest position; infinite where the URDF gives none."""
+    limits = {joint.get("name"): joint.find("limit") for joint in robot.findall("joint")}
+    columns = []
+    for name, kind in kinds.items():
+        lower = upper = 0.0  # the format's defaults, which exporters also write for "unknown"
+        if kind != "continuous" and (limit := limits[name]) is not None:
+            try:
+                lower, upper = float(limit.get("lower", 0)), float(limit.get("upper", 0))
+            except ValueError:
+                raise ConfigError(f"the URDF's <limit> of {name} needs plain numbers") from None
+        columns.append((lower, upper) if lower < upper else (-np.inf, np.inf))
+    return np.array(columns).T
 
 
 def _keep(element: ElementTree.Element, *tags: str) -> None:

@@ -4,6 +4,7 @@ Each is a `Config` whose `model` is the rigid one that a user would write, and w
 truth. A change is what happens to a plant after tuning: parameters for `Config.updated`.
 """
 
+import dataclasses
 import math
 from itertools import pairwise
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from erdo_ros.config import Config
+from erdo_ros.simulation.drive import drive_gains
 
 Parameters = dict[str, Any]
 
@@ -63,6 +65,14 @@ def ripple(amplitudes: dict[float, float], speed: float) -> Parameters:
     }
 
 
+_RATES = (125.0, 250.0, 500.0)
+_EFFORT_ONLY = ("model.inertia", "model.damping", "model.coulomb", "command.limit")
+_POSITION = {
+    "state.topic": "joint_states",
+    "state.velocity": "derived",
+    "command.topic": "command",
+    "command.interface": "position",
+}
 _MEASURED = {"state.velocity": "measured"}
 _ARM = joint(0.8, 1.7, 19.0, (2.5, 0.0), 120.0)
 
@@ -106,7 +116,7 @@ def case(name: str, seed: int | None = None) -> Config:
 
 def change(name: str, config: Config) -> Parameters:
     """What changes after tuning, in proportion to the joint of `config`."""
-    plant, effort = config.plant, config.command.limit[0] / 120
+    plant, effort = config.plant, config.plant.saturation[0] / 120
     match name:
         case "nothing_repeats":
             return tones({}) | {
@@ -146,6 +156,54 @@ def change(name: str, config: Config) -> Parameters:
                 "reference.phase": [-math.pi / 2],
             }
     raise KeyError(name)
+
+
+def position_case(name: str, seed: int | None = None) -> Config:
+    """`case` under its own drive: 250 Hz and 12 ms late, or 125 to 500 Hz and 2 to 4 periods.
+
+    The drive's gains are written out, so that they stay through a `change`.
+    """
+    before = case(CHANGES.get(name, name), seed)
+    random = np.random.default_rng(seed)
+    rate, late = (250.0, 3) if seed is None else (random.choice(_RATES), random.integers(2, 5))
+    kept = {key: value for key, value in before.given.items() if key not in _EFFORT_ONLY}
+    changed = change(name, before) if name in CHANGES else {}
+    config = Config.from_parameters(
+        kept | _POSITION | {"plant.rate": rate, "command.delay": late / rate}
+    )
+    # Enough for the largest ripple, which a slow drive passes on nearly whole.
+    reach = 0.02 if before.plant.saturation[0] / before.plant.inertia[0] < 100 else 0.2
+    gains = [value for each in drive_gains(config) for value in dataclasses.astuple(each)]
+    return config.updated(
+        changed | {"plant.drive_gains": gains, "controller.max_correction": [reach]}
+    )
+
+
+def mount(count: int = 1, seed: int = 0) -> Config:
+    """An active mount at 500 to 1000 Hz, with `count` tones near a tenth of that from 2 s on."""
+    random = np.random.default_rng([seed, count])
+    rate = float(random.choice([500, 800, 1000]))
+    modes = rate * np.array([0.04, 0.075, 0.17, 0.26, 0.36]) * random.uniform(0.9, 1.1, 5)
+    near = rate * random.permutation([0.085, 0.1, 0.12])[:count] * random.uniform(0.97, 1.03, count)
+    return Config.from_parameters(
+        _POSITION
+        | tones({frequency: _spread(random, 5e-4, 1e-3) for frequency in near})
+        | {
+            "model.joints": ["mount"],
+            "command.delay": 2 / rate,
+            "controller.max_correction": [0.02],
+            "reference.offset": [0.0],
+            "reference.ease_in": False,
+            "tune.travel": [0.02],
+            "plant.rate": rate,
+            "plant.duration": 8.0,
+            "plant.seed": seed,
+            "plant.mount_frequencies": modes,
+            "plant.mount_gains": np.array([2, 4, -5, 3, -2]) * random.uniform(0.7, 1.3, 5),
+            "plant.position_noise": 2e-5,
+            "plant.tone_start": 2.0,
+        }
+    )
 
 
 def scored_from(config: Config) -> float:

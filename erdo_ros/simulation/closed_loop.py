@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Protocol
 
-import numpy as np
 from tqdm import tqdm
 
 from erdo_ros.arrays import Array, is_usable
@@ -48,7 +47,7 @@ class Simulation:
     ) -> Run:
         """Run it, once. `on_sample` gets each measured sample's stamp in ns, x, u and estimate."""
         plant, loop, reference = self._plant, self._loop, self._reference
-        u, estimate, active = np.zeros(len(plant.model.joints)), None, False
+        u, estimate, active = plant.resting_command, None, False
         for _ in tqdm(range(self._samples), leave=False, disable=None if progress else True):
             sample = plant.measure()
             if sample and not active:

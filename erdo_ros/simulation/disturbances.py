@@ -62,13 +62,14 @@ class Tones:
 
     def __init__(self, plant: PlantSection, channels: int) -> None:
         self._rates = 2 * np.pi * np.array(plant.tone_frequencies)
-        self._phases = np.array(plant.tone_phases or 0.0)
+        self._phases, self._start = np.array(plant.tone_phases or 0.0), plant.tone_start
         self._weights = _weights(plant.tone_amplitudes, plant.tone_channels, channels)
         self._sweep = Sweep(plant.sweep_times, plant.sweep_factors) if plant.sweep_times else None
 
     def __call__(self, times: Array) -> Array:
         clock = times if self._sweep is None else self._sweep(times)
-        return np.sin(clock[:, None] * self._rates + self._phases) @ self._weights
+        w = np.sin(clock[:, None] * self._rates + self._phases) @ self._weights
+        return w if times[0] >= self._start else w * (times[:, None] >= self._start)
 
 
 class Steps:
@@ -145,7 +146,9 @@ class Disturbance:
     """
 
     def __init__(self, plant: PlantSection, channels: int, random: np.random.Generator) -> None:
-        self.breaks = sorted({*plant.step_times, *plant.exosystem_times, *plant.sweep_times})
+        self.breaks = sorted(
+            {*plant.step_times, *plant.exosystem_times, *plant.sweep_times, plant.tone_start}
+        )
         self.ripple = Ripple(plant, channels) if plant.orders else None
         self._sources: list[Source] = [Steps(plant, channels)]
         if plant.exosystem:

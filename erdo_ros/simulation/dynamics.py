@@ -5,10 +5,11 @@ from typing import Protocol
 import numpy as np
 
 from erdo_ros.arrays import Array
-from erdo_ros.config import Config
+from erdo_ros.config import Config, per_joint
 from erdo_ros.errors import ConfigError
 from erdo_ros.models import Model, build_model
 from erdo_ros.simulation.disturbances import Disturbance, Table
+from erdo_ros.simulation.drive import Drive, Mount, drive_gains
 from erdo_ros.simulation.integrator import Integrator, Rate, stable_step
 from erdo_ros.simulation.joint import Joint
 from erdo_ros.simulation.mechanics import read_mechanics
@@ -31,6 +32,11 @@ class Dynamics(Protocol):
 
 def build_dynamics(config: Config, model: Model, source: Disturbance) -> Dynamics:
     start = np.array(config.plant.initial_state or np.zeros(len(model.state_fields)))
+    if config.plant.mount_frequencies:
+        return Mount(config, source)
+    if model.takes_positions:
+        # With a URDF, only the model knows the joints' names.
+        return Drives(config.updated({"model.joints": model.joints}), source, start)
     if config.plant.has_real_joints:
         return Joints(config, source, start)
     return Equations(config, model, source, start)
@@ -76,10 +82,11 @@ class Joints:
     """Independent `Joint`s. Their x is on the encoder's side of the spring."""
 
     def __init__(self, config: Config, source: Disturbance, start: Array) -> None:
-        if config.model.type != "axes" or config.plant.engine != "model":
+        is_modelled = config.model.type != "axes" and config.command.interface == "effort"
+        if is_modelled or config.plant.engine != "model":
             raise ConfigError(
-                "springs, backlash, a current loop and plant.friction need model.type axes "
-                "and plant.engine: model"
+                "springs, backlash, a current loop, plant.friction and drives need "
+                "model.type axes and plant.engine: model"
             )
         self._table = Table(source)
         self._joints = []
@@ -99,6 +106,26 @@ class Joints:
         self._table.cover(start, start + length)
         for joint, command in zip(self._joints, u.tolist(), strict=True):
             joint.advance(command, start, length)
+
+
+class Drives(Joints):
+    """Each joint under its own drive. A command is a set point."""
+
+    def __init__(self, config: Config, source: Disturbance, start: Array) -> None:
+        super().__init__(config, source, start)
+        limits = per_joint("plant.saturation", config.plant.saturation, config.model.joints, np.inf)
+        parts = zip(self._joints, drive_gains(config), limits.tolist(), strict=True)
+        self._drives = [Drive(config, *each) for each in parts]
+        self._set_points: Array | None = None
+
+    def advance(self, u: Array, start: float, length: float) -> None:
+        self._table.cover(start, start + length)
+        if u is not self._set_points:  # a new one has arrived, even if it equals the last
+            self._set_points = u
+            for drive, set_point in zip(self._drives, u.tolist(), strict=True):
+                drive.aim(set_point, start)
+        for drive in self._drives:
+            drive.advance(start, length)
 
 
 def _refuse_if_stiff(step: float) -> None:

@@ -77,19 +77,23 @@ class Sensor:
 class Actuator:
     """Delay, saturation and a wrong gain. Each command acts until the next one does."""
 
-    def __init__(self, config: Config, model: Model, random: np.random.Generator) -> None:
+    def __init__(
+        self, config: Config, model: Model, random: np.random.Generator, resting: Array
+    ) -> None:
         self._plant, self._random = config.plant, random
+        # With set points it is the drive's effort that saturates.
+        self._saturates = bool(config.plant.saturation) and not model.takes_positions
         self._delay = nanoseconds(max(config.command.delay + config.plant.extra_delay, 0.0))
         self._limit = per_joint("plant.saturation", config.plant.saturation, model.joints, np.inf)
         self._waiting: deque[tuple[int, Array]] = deque()
-        self._acting = np.zeros(len(model.joints))
+        self._acting = resting
 
     def send(self, now: int, u: Array) -> None:
         plant = self._plant
         due = now + self._delay
         if plant.delay_jitter:
             due += nanoseconds(plant.delay_jitter * self._random.random())
-        if plant.saturation:
+        if self._saturates:
             u = clip(u, self._limit)
         self._waiting.append((due, u if plant.input_gain == 1 else plant.input_gain * u))
 

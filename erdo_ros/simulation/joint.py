@@ -36,7 +36,7 @@ class Joint:
         position: float = 0.0,
         velocity: float = 0.0,
     ) -> None:
-        self._mechanics, self._load = mechanics, load
+        self.mechanics, self._load = mechanics, load
         self._state = position, velocity, position, velocity, 0.0
         self._sensed = 2 if mechanics.encoder_on_link and mechanics.link else 0
         self._sticks = mechanics.friction == "stiction" and mechanics.coulomb > 0
@@ -57,7 +57,7 @@ class Joint:
     def disturbance(self, t: float) -> float:
         """The load and the ripple, at the present angle."""
         angle, w = self._state[0], self._load(t)
-        for order, size, phase in self._mechanics.ripple:
+        for order, size, phase in self.mechanics.ripple:
             w += size * math.sin(order * angle + phase)
         return w
 
@@ -103,7 +103,7 @@ class Joint:
 
     def _force_at(self, t: float, q: float, v: float) -> float:
         """The disturbance less the Coulomb friction. It moves Dahl's state on to the angle q."""
-        joint, force = self._mechanics, self._load(t)
+        joint, force = self.mechanics, self._load(t)
         for order, size, phase in joint.ripple:
             force += size * math.sin(order * q + phase)
         if self._sticks:
@@ -126,7 +126,7 @@ class Joint:
 
     def _direction(self, u: float) -> float:
         """The way that a motor with stiction slides from here on; 0 where it sticks."""
-        joint, (q, v, link_q, link_v, effort) = self._mechanics, self._state
+        joint, (q, v, link_q, link_v, effort) = self.mechanics, self._state
         if self._sliding:
             return self._sliding if v * self._sliding > 0 else 0.0
         push = self._force + (effort if joint.current_rate else u)
@@ -140,7 +140,7 @@ class Joint:
     ) -> tuple[list[list[float]], list[float]]:
         """One step, exactly: rows over the state's last four, u and the force; and its rise's."""
         system = np.zeros((8, 8))
-        system[:5, :7] = self._mechanics.equations(touching)
+        system[:5, :7] = self.mechanics.equations(touching)
         system[6, 7] = 1 / length
         if stuck:
             system[:2] = 0.0

@@ -44,6 +44,11 @@ class Mechanics:
         """That of the free pair, in rad/s; 0 on a rigid joint."""
         return math.sqrt(self.stiffness / self.motor + self.stiffness / (self.link or 1.0))
 
+    def friction_at(self, speed: float) -> float:
+        """The friction that a controller feeds forward: viscous, and Coulomb fading at rest."""
+        sign = max(-1.0, min(1.0, speed / self.coulomb_velocity))
+        return self.damping * speed + self.coulomb * sign
+
     def equations(self, touching: bool = True) -> Array:
         """Rates of (motor angle, speed, link angle, speed, effort), over those, u and a force."""
         rates = np.zeros((5, 7))
@@ -103,6 +108,11 @@ def read_mechanics(config: Config) -> list[Mechanics]:
     joints = []
     for index, name in enumerate(names):
         inertia, link = each("inertia")[index], each("link_inertia")[index]
+        if not inertia:
+            raise ConfigError(
+                "to simulate a drive, the plant section needs plant.inertia, "
+                "or plant.mount_frequencies for an active mount"
+            )
         if link >= inertia:
             raise ConfigError(
                 f"plant.link_inertia of {name} is {link:g}, but is a part of the joint's inertia "

@@ -1,4 +1,4 @@
-"""What a loop is compared with on a simulated joint. Both peers are given the true plant."""
+"""What a loop is compared with on a simulated joint. The PID and the oracle know the true plant."""
 
 import math
 
@@ -49,8 +49,7 @@ class Pid:
         for index, joint in enumerate(self._joints):
             error, speed = wanted[index] - measured[index], rates[index]
             u = self._filters[index](error, error * self._pushed[index] <= 0) + self._added[index]
-            u += (joint.motor + joint.link) * rates[count + index] + joint.damping * speed
-            u += joint.coulomb * max(-1.0, min(1.0, speed / joint.coulomb_velocity))
+            u += (joint.motor + joint.link) * rates[count + index] + joint.friction_at(speed)
             commands.append(max(-self._limits[index], min(self._limits[index], u)))
             self._pushed[index] = u - commands[-1]
         return np.array(commands)
@@ -92,3 +91,10 @@ class Oracle(Pid):
         self._amplitudes += gain * (x_d[0] - x[0]) * inverse / turns
         self._added[0] = float(self._amplitudes.dot(turns).real)
         return super().step(t, x, x_d, xdot_d)
+
+
+class PlainSetPoints:
+    """The peer of a position-commanded robot: the same drive, given the plain reference."""
+
+    def step(self, t: float, x: Array, x_d: Array, xdot_d: Array) -> Array:
+        return x_d[: len(x_d) // 2]

@@ -21,6 +21,7 @@ class Plant:
         state: The true x, with velocities even where they are not measured. For scoring only.
         time: The true time of the present sample, in s on the stamps' clock.
         nanoseconds: Its stamp, which is that time unless stamps come in bursts.
+        resting_command: What acts until a command does: no effort, or the first position.
     """
 
     def __init__(self, config: Config) -> None:
@@ -31,12 +32,15 @@ class Plant:
         noise, sensor, actuator, self._timing = map(np.random.default_rng, streams)
         source = Disturbance(section, len(self.model.channels), noise)
         self._sensor = Sensor(config, self.model, sensor)
-        self._actuator = Actuator(config, self.model, actuator)
         self._breaks = deque(map(nanoseconds, source.breaks))
         self._dynamics = build_dynamics(config, self.model, source)
         self._start = nanoseconds(section.start_time)
         self._samples = self._elapsed = 0
         self._sample()
+        count = len(self.model.joints)
+        has_drives = self.model.takes_positions and not section.mount_frequencies
+        self.resting_command: Array = self.state[:count] if has_drives else np.zeros(count)
+        self._actuator = Actuator(config, self.model, actuator, self.resting_command)
 
     @property
     def disturbance(self) -> Array:

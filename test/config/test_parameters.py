@@ -137,7 +137,7 @@ def test_code_is_named_only_at_start_up():
 
 
 def test_an_unknown_scenario_lists_the_known_ones():
-    assert "oscillator, robot, servo, two_mass" in refusal("twomass", {})
+    assert "robot, servo, two_mass" in refusal("twomass", {})
 
 
 SCALARS = st.sampled_from([0, 1, -1, 2, 0.5, 1e-12, 1e-6, 1e6, 1e12, 1e-300, 1e300, "motor", True])

@@ -119,6 +119,13 @@ class CommandSection(Section):
                 f"command.safe is {safe.tolist()}, but must be within "
                 f"command.limit {limits.tolist()}"
             )
+        if model.takes_positions and (self.safe or self.safe_mode != "constant"):
+            raise ConfigError(
+                "with command.interface: position the safe command is the last set point, held; "
+                "remove command.safe and command.safe_mode"
+            )
+        if model.takes_positions and self.type != "array":
+            raise ConfigError("command.interface: position needs command.type: array")
         if self.safe_mode == "gravity" and not model.is_mechanism:
             raise ConfigError("command.safe_mode: gravity needs model.type urdf or axes")
         if self.type != "array":

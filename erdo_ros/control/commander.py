@@ -1,6 +1,7 @@
 """What stands between any law and the motors: sample checks, limits and the safe command."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +24,14 @@ class Commander:
         saturated: whether a limit changed the newest command.
         trip: why `step` gives the safe command until `reset`; None while it does not.
     """
+
+    SENDS_POSITIONS = False
+
+    def __new__(cls, config: Config | None = None, model: Model | None = None) -> Any:
+        """With `command.interface: position`, the subclass that sends set points."""
+        if config is not None and config.command.interface == "position":
+            cls = next((kind for kind in cls.__subclasses__() if kind.SENDS_POSITIONS), cls)
+        return super().__new__(cls)
 
     def __init__(self, config: Config, model: Model | None = None) -> None:
         self.model = model or build_model(config)

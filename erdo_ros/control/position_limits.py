@@ -70,6 +70,16 @@ class PositionLimits:
             self._widen(wanted)
         return None
 
+    def admit_state(self, x: Array, x_d: Array, xdot_d: Array) -> tuple[Array, Array]:
+        """`admit` for a whole reference: the same one, or one that rests where it is held."""
+        model = self._model
+        position = x if model.derives_velocity else x[model.tracked]
+        if (kept := self.admit(position, x_d[model.tracked])) is None:
+            return x_d, xdot_d
+        resting = np.zeros_like(x_d)
+        resting[model.tracked] = kept
+        return resting, np.zeros_like(x_d)
+
     def _widen(self, position: Array | None) -> None:
         self.lower, self.upper = self._limits
         if position is not None:

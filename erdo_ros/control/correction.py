@@ -1,0 +1,98 @@
+"""What is added to a reference to make a drive's set point: its lag, and the learned tones."""
+
+import numpy as np
+
+from erdo_ros.arrays import Array, clip, is_usable
+from erdo_ros.config import Config, per_joint
+from erdo_ros.config.reference import DEFAULT_VELOCITY
+from erdo_ros.control.forecast import Forecast
+from erdo_ros.models import Model
+from erdo_ros.models.response import Response, read_responses
+from erdo_ros.timing import SampleClock
+
+_FOLLOWS = 0.2  # a drive follows its set point if its response at 0 Hz is this near to 1
+
+
+def inverse_series(response: Response) -> tuple[float, float] | None:
+    """a and b of G(0) / G(s) = 1 + a s + b s² + ...; None for a drive that does not follow."""
+    poles, residues = response.all_modes()
+    level, slope, curve = (-(residues / poles**power).sum().real for power in (1, 2, 3))
+    level += response.direct
+    if abs(level - 1) > _FOLLOWS:
+        return None
+    return -slope / level, (slope / level) ** 2 - curve / level
+
+
+class Correction:
+    """The correction, faded in, within `controller.max_correction` and the speed limits.
+
+    Attributes:
+        value: The newest, in rad.
+        is_limited: Whether a limit changed it.
+        follows: For each joint, whether it comes to rest at its set point, as a mount does not.
+    """
+
+    def __init__(self, config: Config, model: Model, forecast: Forecast) -> None:
+        self._model, self._forecast = model, forecast
+        series = [inverse_series(each) for each in read_responses(config, len(model.joints))]
+        self.follows = np.array([terms is not None for terms in series])
+        self._slope, self._curve = np.array([terms or (0.0, 0.0) for terms in series]).T
+        self.retune(config)
+        self.reset()
+
+    def retune(self, config: Config) -> None:
+        self._config, joints = config, self._model.joints
+        self.most = np.array(config.controller.max_correction)
+        speed = per_joint("reference.max_velocity", config.reference.max_velocity, joints, np.inf)
+        if not config.reference.max_velocity:  # the default is in rad/s, and a mount's unit is not
+            speed[self.follows] = DEFAULT_VELOCITY
+        rate = per_joint("command.rate_limit", config.command.rate_limit, joints, np.inf)
+        self.speed = np.minimum(speed, rate)
+
+    def reset(self) -> None:
+        self.value: Array = np.zeros(len(self.follows))
+        self.is_limited, self._weight = False, 0.0
+
+    def lag(self, period: float) -> Array:
+        """How long each joint trails a steadily moving set point, in s."""
+        return self.follows * (self._config.command.delay + period / 2 + self._slope)
+
+    def advance(
+        self, clock: SampleClock, position: Array, motion: Array, moved: Array, room: Array
+    ) -> Array:
+        """The correction for the clock's newest sample.
+
+        Args:
+            clock: Knows the sample's stamp.
+            position: The measured positions.
+            motion: Rows of the reference's velocity and acceleration.
+            moved: How far the reference has moved since the last sample.
+            room: Rows of the least and the most that the position limits allow.
+        """
+        if not self._config.response.is_measured:
+            return self.value
+        self._weight = min(self._weight + clock.step / self._config.controller.fade_time, 1.0)
+        wanted = self._weight * self._wanted(clock, position, *motion)
+        if not is_usable(wanted):
+            wanted = self.value
+        # The set point keeps to the speed limit, or at least is no faster than the reference.
+        reach = self.speed * clock.step
+        back, on = np.clip(-reach - moved, -reach, 0.0), np.clip(reach - moved, 0.0, reach)
+        value = np.minimum(np.maximum(wanted, self.value + back), self.value + on)
+        self.value = np.minimum(np.maximum(clip(value, self.most), room[0]), room[1])
+        self.is_limited = self.value.tolist() != wanted.tolist()
+        return self.value
+
+    def _wanted(
+        self, clock: SampleClock, position: Array, velocity: Array, acceleration: Array
+    ) -> Array:
+        # The inverse of the delay, the hold and G, to the second power of s.
+        delay, period = self._config.command.delay, clock.period
+        late = delay + period / 2
+        curve = self.follows * (late**2 / 2 + late * self._slope + self._curve)
+        lead = self.lag(period) * velocity + curve * acceleration
+        start, gained = clock.time + delay, delay * acceleration
+        position = position + delay * (velocity + gained / 2)
+        return lead - self._forecast.learned_mean(
+            start, start + period, position, velocity + gained
+        )

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from erdo_ros.config.controller import ControllerSection
+from erdo_ros.config.feedback import FeedbackSection
 from erdo_ros.config.interface import CommandSection, SafetySection, StateSection
 from erdo_ros.config.model import ModelSection
 from erdo_ros.config.observer import HistorySection, ObserverSection
@@ -38,6 +39,7 @@ class Config:
     controller: ControllerSection
     reference: ReferenceSection
     response: ResponseSection
+    feedback: FeedbackSection
     tune: TuneSection
     plant: PlantSection
     given: Mapping[str, Any] = field(compare=False, repr=False)

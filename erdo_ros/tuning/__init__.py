@@ -1,0 +1,1 @@
+"""Measure a joint while it moves, fit its response, and design the feedback for it."""

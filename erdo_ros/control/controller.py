@@ -12,6 +12,7 @@ from erdo_ros.control.law import Law
 from erdo_ros.control.printed import PrintedLaw
 from erdo_ros.control.sliding import SlidingLaw
 from erdo_ros.control.stall import StallWatch
+from erdo_ros.control.tuned import TunedLaw
 from erdo_ros.models import Model
 from erdo_ros.observer import Estimate
 from erdo_ros.timing import Tick
@@ -55,7 +56,9 @@ class Controller(Commander):
             self._law.take_over(self._last)
 
     def _new_law(self) -> Law:
-        kind = PrintedLaw if self.config.controller.as_printed else SlidingLaw
+        kind: type[Law] = TunedLaw if self.config.feedback.is_designed else SlidingLaw
+        if self.config.controller.as_printed:
+            kind = PrintedLaw
         return kind(self.config, self.model, self._forecast, self._gains)
 
     def step(

@@ -60,7 +60,7 @@ class TunedLaw(Law):
         self._reference: ReferencePredictor | None = None
         self._handed_over: Array | None = None
         self._carried: Array | None = None
-        self._built_for: tuple[float, float, bytes] | None = None
+        self._built_for, self._share = (math.nan, math.nan), gains.share
         self._period, self.sliding = math.inf, True
 
     def command(
@@ -75,9 +75,9 @@ class TunedLaw(Law):
             moved = model.short_way(q - self._measured[0])
             moved -= (self._wanted[1] + wanted[1]) * (0.5 * step)
             signals[first + 1] = model.momentum(q, moved)
-        settings = gains.bandwidth, gains.linear_zone, np.asarray(gains.share).tobytes()
-        if settings != self._built_for or abs(hold / self._period - 1) > _PERIOD_CHANGE:
-            self._built_for = settings
+        is_built = (gains.bandwidth, gains.linear_zone) == self._built_for
+        is_built = is_built and gains.share is self._share
+        if not is_built or abs(hold / self._period - 1) > _PERIOD_CHANGE:
             self._build(hold)
         if self._reference is None:
             self._reference = ReferencePredictor(2, self._delay, drive)
@@ -129,6 +129,7 @@ class TunedLaw(Law):
     def _build(self, period: float) -> None:
         """Each joint's step is linear in its signals, so one product makes it for all joints."""
         self._period, gains, matrices, zones = period, self._gains, [], []
+        self._built_for, self._share = (gains.bandwidth, gains.linear_zone), gains.share
         scales = np.full(self._count, gains.bandwidth / self._nominal) * gains.share
         for joint, scale in enumerate(scales.tolist()):
             stiffness, damping, slope = self._surfaces[joint]

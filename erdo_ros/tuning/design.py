@@ -1,10 +1,12 @@
 """The feedback that rejects a load best, within a margin, on a joint that is known roughly."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from erdo_ros.arrays import Array, ComplexArray
 from erdo_ros.control.tuned_feedback import Feedback, Notch
@@ -109,7 +111,8 @@ def with_payload(joint: Joint, link: float, shift: float, rates: Array) -> Compl
         return changed
 
     def pair(rate: float) -> ComplexArray:
-        return 1 - (rates / rate) ** 2 + 2j * abs(damping_ratio(zeros[0])) * rates / rate
+        s = rates.astype(complex) * (1j / rate)
+        return 1 + s * (s + 2 * abs(damping_ratio(zeros[0])))
 
     # Far above the resonance the motor moves alone, as it did before.
     was = shift * abs(zeros[0])
@@ -117,7 +120,7 @@ def with_payload(joint: Joint, link: float, shift: float, rates: Array) -> Compl
     return changed * pair(was / math.sqrt(heavier)) / mirrored
 
 
-def encirclements(returns: ComplexArray) -> Array:
+def encirclements(returns: NDArray[Any]) -> Array:
     """How often each 1 + L, from near 0 Hz up to Nyquist's, winds round 0: stable loops never do.
 
     L starts from two integrators or three, the joint's and ours: at a phase of -180° or below.
@@ -131,7 +134,7 @@ def encirclements(returns: ComplexArray) -> Array:
     return turns + (real[..., -1] < 0) * 0.5
 
 
-def _feedback_at(values: Sequence) -> Feedback:  # type: ignore[type-arg]
+def _feedback_at(values: Iterable[Any]) -> Feedback:
     """From the derivative gain, the rate and damping of the PID's zeros, and the filters."""
     derivative, ratio, damping, cutoff, *rest = values
     notches = tuple(

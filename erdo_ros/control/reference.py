@@ -205,6 +205,8 @@ class Reference:
         line, slope = np.zeros((2, 3, len(offset)))
         line[0] = offset
         line[1] = slope[0] = self._setting("velocity", 0.0)
+        if not sizes.any():
+            return lambda t: line + slope * (t - start)
         return lambda t: line + slope * (t - start) + sizes * np.sin(rate * (t - start) + phases)
 
     def _setting(self, key: str, default: float) -> Array:

@@ -73,8 +73,7 @@ class Mechanics:
             stiffness += 2 * most / self.presliding
         elif self.friction == "smooth":
             drag += most / self.coulomb_velocity
-        # A drag only has to stay stable, where a spring has to keep its phase.
-        rate = max(math.sqrt(stiffness / self.motor), drag / self.motor / 4)
+        rate = max(math.sqrt(stiffness / self.motor), drag / self.motor)
         return max(rate, self.resonance / 2 if self.backlash else 0.0)
 
     def sampled(self, period: float, delay: float) -> tuple[Array, Array, Array, int]:

@@ -19,7 +19,7 @@ def ros_wheels(distribution: str) -> list[str]:
 URDF = ["pin"]
 MUJOCO = [*URDF, "mujoco", "example-robot-data"]
 TEST = ["pytest", "hypothesis", "pyadrc", "control"]
-DEV = [*TEST, *MUJOCO, "playwright", "ruff", "mypy", "types-PyYAML", "types-tqdm"]
+DEV = [*TEST, *MUJOCO, "playwright", "pytest-xdist", "ruff", "mypy", "types-PyYAML", "types-tqdm"]
 
 setup(
     name=NAME,

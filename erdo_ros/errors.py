@@ -1,7 +1,12 @@
 """The errors that a user can cause and mend. Each message names the cause and the remedy."""
 
 import importlib
+import sys
+from functools import cache
 from types import ModuleType
+
+FROM_PIP = ("plotly", "rosbags", "threadpoolctl")
+"""The dependencies that package.xml cannot name, since no system package brings them."""
 
 
 class ErdoError(Exception):
@@ -26,6 +31,23 @@ class HistoryError(ErdoError):
 
 class MissingExtraError(ErdoError, ImportError):
     """An optional dependency is not installed."""
+
+
+@cache
+def warn_once(text: str) -> None:
+    """Tell the user of something that does not stop the work, however often it comes up."""
+    print(f"erdo: {text}", file=sys.stderr)
+
+
+def missing_package(error: ModuleNotFoundError) -> MissingExtraError:
+    """The error to show for a package that rosdep does not install. Any other is raised again."""
+    name = (error.name or "").partition(".")[0]
+    if name not in FROM_PIP:
+        raise error
+    return MissingExtraError(
+        f"this needs {name}, which rosdep does not install. "
+        f"Run: python3 -m pip install --user {name} (see docs/install.md)"
+    )
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -36,7 +36,7 @@ jobs:
           apt-get install -y python3-pip
           rosdep update --rosdistro "$ROS_DISTRO"
           rosdep install --from-paths src --ignore-src -y
-          python3 -m pip install --user "rosbags>=0.11" threadpoolctl pyadrc
+          python3 -m pip install --user plotly "rosbags>=0.11" threadpoolctl pyadrc control
 
       - name: Build
         run: |

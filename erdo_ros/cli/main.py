@@ -6,9 +6,8 @@ import io
 import sys
 from collections.abc import Sequence
 
-from threadpoolctl import threadpool_limits
-
-from erdo_ros.errors import ErdoError
+from erdo_ros.errors import ErdoError, missing_package
+from erdo_ros.threads import one_blas_thread
 
 COMMANDS = ("run", "simulate", "analyze", "fit", "play")
 
@@ -30,13 +29,15 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a joint's name in an ASCII locale
-    arguments = build_parser().parse_args(argv)
     try:
-        # The matrices are small: BLAS threads only add latency.
-        with threadpool_limits(limits=1):
+        arguments = build_parser().parse_args(argv)
+        with one_blas_thread():
             return arguments.handler(arguments)
     except (ErdoError, OSError) as error:
         print(f"erdo: {error}", file=sys.stderr)
+        return 2
+    except ModuleNotFoundError as error:
+        print(f"erdo: {missing_package(error)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("erdo: interrupted", file=sys.stderr)

@@ -34,7 +34,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from erdo_ros.logs.bag_writer import check_bag_path
     from erdo_ros.simulation import plot_run, summarize
     from erdo_ros.simulation.plot import check_plot_path
 
@@ -45,6 +44,8 @@ def run(arguments: argparse.Namespace) -> int:
     if not duration > 0:
         raise ConfigError(f"--duration is {duration:g}, but must be a number of seconds above 0")
     if arguments.record:
+        from erdo_ros.logs.bag_writer import check_bag_path
+
         check_bag_path(arguments.record, arguments.force)
     if arguments.plot and not config.simulated:
         raise ConfigError("--plot needs a simulated plant; on a robot, --record and erdo analyze")

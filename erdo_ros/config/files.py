@@ -8,12 +8,14 @@ from typing import Any
 
 import yaml
 
-from erdo_ros.errors import ConfigError
+from erdo_ros.config.parameter import is_unset
+from erdo_ros.config.schema import DESCRIPTION, PARAMETERS
+from erdo_ros.errors import ConfigError, warn_once
 from erdo_ros.text import read_text
 
 MAX_FILE_BYTES = 1_000_000
 
-_OUR_NODES = ("**", "*", "observer", "controller", "plant")
+_OUR_NODES = ("**", "*", "observer", "controller", "plant", "recorder", "tuner")
 _MARKER = "ros__parameters"
 
 
@@ -51,17 +53,25 @@ def read_parameters(path: Path) -> dict[str, Any]:
     if path.stat().st_size > MAX_FILE_BYTES:
         raise ConfigError(f"{path} is too large for a parameter file ({MAX_FILE_BYTES} bytes)")
     parameters: dict[str, Any] = {}
+    strangers: dict[str, None] = {}
     text = read_text(path).replace("\u00a0", " ")  # pasted from a web page; it looks like a space
     for name, value in _leaves(text, str(path)):
         node, marker, key = name.partition(f".{_MARKER}.")
         if not marker:
             raise ConfigError(f'{path}: {name} must stand under "/**:" and "{_MARKER}:"')
         if node.replace(".", "/").rpartition("/")[2] not in _OUR_NODES:
+            strangers[node] = None
+        elif is_unset(value) and (key in PARAMETERS or key == DESCRIPTION):
             continue
-        if parameters.setdefault(key, value) != value:
+        elif parameters.setdefault(key, value) != value:
             raise ConfigError(f"{path} gives {key} two values; keep one")
     if not parameters:
         raise ConfigError(f'{path} sets nothing under "/**:" and "{_MARKER}:"')
+    if strangers:
+        warn_once(
+            f"{path}: the parameters under {', '.join(strangers)} are left to other nodes. "
+            f"Ours read only /** and {', '.join(_OUR_NODES[2:])}"
+        )
     return parameters
 
 

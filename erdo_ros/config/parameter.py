@@ -17,6 +17,13 @@ T = TypeVar("T")
 
 _KIND_NAMES = {float: "a number", int: "a whole number", bool: "true or false", str: "text"}
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+# `ros2 param dump` writes null for a parameter that is not set, and `ros2 param load` sends None.
+_UNSET = ("null", "Null", "NULL", "~", "None")
+
+
+def is_unset(value: Any) -> bool:
+    """Whether a value from a file or from ROS stands for no value."""
+    return value is None or (isinstance(value, str) and value in _UNSET)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,6 +66,9 @@ class Parameter:
                 raise TypeError
             if not self.is_list:
                 return self._parse_one(value)
+            if isinstance(value, str) and value.startswith("[") and value.endswith("]"):
+                # How `ros2 param` passes on a list that it cannot type, such as [1e-05, 0.5].
+                value = [item.strip() for item in value[1:-1].split(",") if value != "[]"]
             is_lone = isinstance(value, str) or not hasattr(value, "__len__")
             return tuple(map(self._parse_one, [value] if is_lone else value))
         except OverflowError:
@@ -75,9 +85,9 @@ class Parameter:
             return _TRUTH[str(value).lower()]
         if self.kind is str:
             text = str(value) if hasattr(value, "__fspath__") else value
-            if not isinstance(text, str) or (self.choices and text not in self.choices):
+            if not isinstance(text, str):
                 raise ValueError
-            return text
+            return {c.lower(): c for c in self.choices}[text.lower()] if self.choices else text
         if isinstance(value, bool) or np.ndim(value):
             raise TypeError
         number = float(value)

@@ -23,7 +23,8 @@ from erdo_ros.config.tune import TuneSection
 from erdo_ros.errors import ConfigError
 
 # rclpy declares these on every node, so any parameter file may hold them.
-_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+DESCRIPTION = "robot_description"  # the URDF, under the name that every ROS node gives it
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,11 @@ class Config:
         given = {
             name: lookup(name).parse(value)
             for name, value in parameters.items()
-            if name.partition(".")[0] not in _ROS_OWN
+            if name.partition(".")[0] not in ROS_OWN and name != DESCRIPTION
         }
+        has_urdf = given.get("model.urdf") or given.get("model.robot_description")
+        if parameters.get(DESCRIPTION) and given.get("model.type") == "urdf" and not has_urdf:
+            given["model.robot_description"] = str(parameters[DESCRIPTION])
         values: dict[str, dict[str, Any]] = {section: {} for section in SECTIONS}
         for name, value in given.items():
             section, _, key = name.partition(".")

@@ -24,7 +24,8 @@ class UrdfModel(Mechanism):
     """
 
     def __init__(self, config: Config) -> None:
-        self._pin = pin = require("pinocchio", "urdf")
+        is_in_mujoco = config.plant.engine == "mujoco"  # that extra brings Pinocchio too
+        self._pin = pin = require("pinocchio", "mujoco" if is_in_mujoco else "urdf")
         robot, kinds = read_robot(config)
         super().__init__(with_wraps(config, kinds), list(kinds))
         self.position_limits = position_limits(robot, kinds)

@@ -5,7 +5,6 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
-from operator import attrgetter
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -14,7 +13,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import NameValidationException
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.publisher import Publisher
-from rclpy.qos import HistoryPolicy, QoSProfile
+from rclpy.qos import QoSProfile
 from rclpy.service import Service
 from rclpy.subscription import Subscription
 from std_srvs.srv import Trigger
@@ -26,9 +25,9 @@ from erdo_ros.nodes.messages import qos, topics
 from erdo_ros.nodes.messages.description import wait_for_description
 from erdo_ros.nodes.messages.diagnostics import OK, WARN, Report
 from erdo_ros.nodes.services.parameters import NodeParameters
+from erdo_ros.nodes.services.sibling import Sibling, owner
 
 _KIND_LENGTH = 30  # letters by which two faults are told apart
-_KEEP_ALL_DEPTH = 5000  # messages that Fast DDS holds for a subscription with no depth
 _REPEAT_PERIOD = 5.0  # s between two logs of a fault that recurs with every sample
 
 
@@ -49,7 +48,7 @@ class ErdoNode(LifecycleNode):
     TASK: str  # names its diagnostics
     LIVE: tuple[str, ...] = ()  # prefixes of the live parameters that it acts on
     LINGER = 0.0  # s for which it goes on listening when its process ends
-    NICENESS = 0  # added to that of a process of its own
+    IS_BACKGROUND = False  # whether a process of its own gives way to others
 
     config: Config
     model: Model
@@ -63,9 +62,11 @@ class ErdoNode(LifecycleNode):
         super().__init__(self.NAME, namespace=namespace)
         self.is_configured = False
         self.is_active = False
+        self.is_closing = False  # whether its process is ending
         self.lock_step = False
         self.leads_process = False  # whether the process's scheduling is this node's to choose
         self.failure = ""  # why the last transition failed
+        self.sibling: Sibling | None = None
         self._warning = ""
         self._complaints: dict[str, float] = {}
         self._entities = ExitStack()
@@ -78,6 +79,10 @@ class ErdoNode(LifecycleNode):
         """Configure: make the algorithm and the entities from `config` and `model`."""
         raise NotImplementedError
 
+    def was_running(self) -> bool:
+        """Whether this process replaces one that was active, and so activates itself."""
+        return False
+
     def start(self) -> None:
         """Activate."""
 
@@ -87,6 +92,10 @@ class ErdoNode(LifecycleNode):
     def retune(self, config: Config) -> None:
         """Take up a change of live parameters."""
 
+    def connections(self) -> str:
+        """What the node reads and writes, for the log."""
+        return ""
+
     def report(self) -> Report:
         """The active node's diagnostics."""
         raise NotImplementedError
@@ -95,7 +104,7 @@ class ErdoNode(LifecycleNode):
         """A callback has raised an unexpected error."""
 
     def advertise(self, message_type: type, topic: str, profile: QoSProfile) -> Publisher:
-        publisher = self.create_publisher(message_type, topic, self.delivery(profile))
+        publisher = self.create_publisher(message_type, topic, profile)
         self._entities.callback(self.destroy_publisher, publisher)
         return publisher
 
@@ -137,16 +146,21 @@ class ErdoNode(LifecycleNode):
         self._entities.callback(self.destroy_service, service)
         return service
 
+    def adopt(self, changes: Mapping[str, Any]) -> None:
+        """Take up live parameters that were not set on this node. Raises ConfigError."""
+        self._retune(changes)
+        self._settings.adopt(changes)
+
     def at_cleanup(self, action: Callable[[], object]) -> None:
         self._entities.callback(action)
 
     def delivery(self, free_running: QoSProfile) -> QoSProfile:
-        """The profile for a topic of the loop."""
+        """The profile for a subscription that the loop waits for."""
         return qos.LOCK_STEP if self.lock_step else free_running
 
-    def is_wanted(self, publisher: Publisher) -> bool:
-        """Whether a message for display is worth making. Lock step keeps them for latecomers."""
-        return self.lock_step or publisher.get_subscription_count() > 0
+    def offer(self, free_running: QoSProfile) -> QoSProfile:
+        """The profile for a publisher that the loop waits for."""
+        return qos.LOCK_STEP_OFFER if self.lock_step else free_running
 
     def now(self) -> int:
         """ROS time in ns."""
@@ -190,6 +204,7 @@ class ErdoNode(LifecycleNode):
 
     def close(self) -> None:
         """Shut down from whichever state, and destroy the node."""
+        self.is_closing = True
         if self._state_machine.current_state[1] in ("unconfigured", "inactive", "active"):
             self.trigger_shutdown()
         self.destroy_node()
@@ -202,8 +217,7 @@ class ErdoNode(LifecycleNode):
         self.model = build_model(config)
         self.config = config
         self.lock_step = topics.runs_in_lock_step(config)
-        self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
-        self._entities.callback(self.destroy_publisher, self._diagnostics)
+        self._diagnostics = self.advertise(DiagnosticArray, topics.DIAGNOSTICS, qos.RELIABLE)
         self.build()
         self.every(1.0, self.publish_diagnostics)
         self.is_configured = True
@@ -211,6 +225,8 @@ class ErdoNode(LifecycleNode):
     def _activate(self) -> None:
         self.is_active = True
         self.start()
+        if connections := self.connections():
+            self.get_logger().info(f"active: {connections}")
 
     def _deactivate(self) -> None:
         if self.is_active:
@@ -218,7 +234,7 @@ class ErdoNode(LifecycleNode):
             self.stop()
 
     def _release(self) -> None:
-        self.is_configured = False
+        self.is_configured, self.sibling = False, None
         self._cleanups += 1
         with self._entities:
             self._deactivate()
@@ -262,23 +278,23 @@ class ErdoNode(LifecycleNode):
         return guarded
 
     def _change(self, changes: dict[str, Any]) -> None:
-        if not self.is_configured:
+        if not (self.is_configured and changes):
             return
-        for name, value in changes.items():
-            if name in PARAMETERS and PARAMETERS[name].parse(value) == attrgetter(name)(
-                self.config
-            ):
-                continue  # as when a whole file is loaded again
+        for name in changes:
             if name not in PARAMETERS or not PARAMETERS[name].live:
                 raise ConfigError(f"{name} is fixed once configured; clean the node up first")
-            if not name.startswith(self.LIVE):
-                owner = "observer" if name.startswith(("observer.", "history.")) else "controller"
-                raise ConfigError(f"{name} has no effect on this node; set it on the {owner}")
-        if live := {name: value for name, value in changes.items() if PARAMETERS[name].live}:
-            config = self.config.updated(live)
-            config.check(self.model)
-            self.retune(config)
-            self.config = config
+            if not (name.startswith(self.LIVE) or (self.sibling and self.sibling.is_there())):
+                raise ConfigError(f"{name} has no effect on this node; set it on the {owner(name)}")
+        self._retune(changes)
+        if self.sibling:
+            self.sibling.share(changes)
+
+    def _retune(self, changes: Mapping[str, Any]) -> None:
+        given = {**self.config.given, **changes}
+        config = Config.from_parameters({k: v for k, v in given.items() if v is not None})
+        config.check(self.model)
+        self.retune(config)
+        self.config = config
 
     def _refuse_invalid_transitions(self) -> None:
         """rclpy raises, and so ends the process, on a transition id that is not available."""
@@ -301,8 +317,7 @@ def queued(subscription: Subscription) -> Iterator[bytes]:
     The EventsExecutor queues an event for each message, without bound. A callback that is slower
     than its topic would hold timers and services back for ever longer, unless it skips ahead.
     """
-    profile = subscription.qos_profile
-    for _ in range(_KEEP_ALL_DEPTH if profile.history == HistoryPolicy.KEEP_ALL else profile.depth):
+    for _ in range(subscription.qos_profile.depth):
         if (taken := subscription.handle.take_message(subscription.msg_type, True)) is None:
             return
         yield taken[0]

@@ -25,6 +25,8 @@ from erdo_ros.nodes.messages.wire import JointEncoder, decode_array
 from erdo_ros.nodes.runtime.priority import real_time
 from erdo_ros.nodes.runtime.process import run_node
 from erdo_ros.nodes.runtime.supervisor import Supervisor
+from erdo_ros.nodes.runtime.transport import stall_advice
+from erdo_ros.nodes.services.sibling import Sibling
 
 _WATCHDOG_PERIOD = 0.01  # s
 _SAFE_REPEAT_PERIOD = 0.1  # s
@@ -43,13 +45,14 @@ class ControllerNode(ErdoNode):
 
     NAME = "controller"
     TASK = "control"
-    LIVE = ("controller.", "command.", "safety.")
+    LIVE = ("controller.", "command.", "safety.", "observer.")
 
     def build(self) -> None:
         config, model = self.config, self.model
         self.supervisor = Supervisor(config, model)
         self.estimate: Estimate | None = None
         self.commands = RateMeter()
+        self.sibling = Sibling(self, "observer")
         self._mode = config.controller.mode
         if self._mode == "watch":
             return
@@ -66,10 +69,12 @@ class ControllerNode(ErdoNode):
         self._reported_trip = ""
 
         command_type, command_topic = self._format.message_type, topics.command_topic(config)
-        self._command = self.advertise(command_type, command_topic, qos.COMMAND)
+        self._command = self.advertise(
+            command_type, command_topic, qos.RELIABLE if self.lock_step else qos.COMMAND
+        )
         self._publish_command = self._command.handle.publish_raw  # without rclpy's checks of type
         self.at_cleanup(lambda: self._command.wait_for_all_acked(_DELIVERY_PATIENCE))
-        self._applied = self.advertise(JointState, topics.APPLIED, qos.RELIABLE)
+        self._applied = self.advertise(JointState, topics.APPLIED, self.offer(qos.RELIABLE))
         newest, state_type = self.delivery(qos.NEWEST), STATE_TYPES[config.state.type]
         self._state = self.listen(state_type, topics.state_topic(config), self._on_state, newest)
         self.listen(Float64MultiArray, topics.FORECAST, self._on_forecast, newest)
@@ -123,6 +128,16 @@ class ControllerNode(ErdoNode):
             return "watching" if self._mode == "watch" else "waiting"
         return law.status.phase if isinstance(law, Controller) else "assisting"
 
+    def connections(self) -> str:
+        if self._mode == "watch":
+            return "watching; nothing is commanded"
+        source = self.config.command.user_topic if self._mode == "assist" else topics.REFERENCE
+        return (
+            f"{self._mode} of {', '.join(self.model.joints)}, following "
+            f"{self.resolve_topic_name(source)}; states from {self._state.topic_name}, "
+            f"commands to {self._command.topic_name}"
+        )
+
     def report(self) -> Report:
         if self._mode == "watch":
             return Report(OK, "watching: nothing is commanded", {"phase": self.phase})
@@ -145,6 +160,8 @@ class ControllerNode(ErdoNode):
             return Report(WARN, self._states.complaint() or f"waiting for {awaited}", values)
         if self.count_publishers(self._command.topic_name) > 1:
             return Report(WARN, f"something else publishes on {self._command.topic_name}", values)
+        if not (self.lock_step or self._command.get_subscription_count()):
+            return Report(WARN, f"nothing subscribes to {self._command.topic_name}", values)
         if age > self.config.observer.timeout:
             return Report(WARN, "no estimate from the observer; running without it", values)
         return Report(WARN, "saturated", values) if saturated else Report(OK, self.phase, values)
@@ -229,13 +246,14 @@ class ControllerNode(ErdoNode):
             self._report_trip()
         elif abs(sample.time - self._displayed) >= topics.SIGNAL_PERIOD:
             self._displayed = sample.time
-            if isinstance(supervisor.law, Controller) and self.is_wanted(self._status):
+            if isinstance(supervisor.law, Controller) and self._status.get_subscription_count():
                 self._status.publish(self._encode_status(sample.stamp, supervisor.law.status))
         if supervisor.clock_changes != self._clock_changes:
             self._clock_changes = supervisor.clock_changes
             self.complain("the states' stamps jumped; starting again from the present position")
         if is_first:
             self._follow(None)
+            self.get_logger().info("the states have arrived, and commands are going out")
 
     def _acting_command(self, sample: Sample) -> Array | None:
         """What the robot is doing as we take over, as well as it is known."""
@@ -298,9 +316,11 @@ class ControllerNode(ErdoNode):
         if not self._reported_trip:
             self._reported_trip = self.supervisor.trip_reason
             self._trips += 1
+            advice = stall_advice() if self.supervisor.overdue(monotonic()) else ""
             self.get_logger().error(
                 f"tripped: {self._reported_trip}. Sending the safe command until "
                 f"{self.get_fully_qualified_name()}/recover is called or the node is activated anew"
+                + (f". {advice}" if advice else "")
             )
             self.publish_diagnostics()
 

@@ -1,8 +1,10 @@
 """The observer node."""
 
+import argparse
 from itertools import chain
 from pathlib import Path
 from time import monotonic
+from typing import Any
 
 import numpy as np
 from rclpy.subscription import Subscription
@@ -18,20 +20,32 @@ from erdo_ros.nodes.messages.diagnostics import OK, WARN, RateMeter, Report
 from erdo_ros.nodes.messages.pairing import InputPairing
 from erdo_ros.nodes.messages.states import STATE_TYPES, Sample, StateReader
 from erdo_ros.nodes.messages.wire import JointDecoder, JointEncoder, encode_array
+from erdo_ros.nodes.runtime.checkpoint import Checkpoint
 from erdo_ros.nodes.runtime.process import run_node
 from erdo_ros.nodes.services.history import HistoryServices
+from erdo_ros.nodes.services.sibling import Sibling
 from erdo_ros.observer.storage import load_history
 
 _PLAYER_TIMEOUT = 3.0  # s
+_NEWS_PERIOD = 5.0  # s at least between two logs of what has been learned
+_INPUTS = {"controller": "our controller", "topic": "command.topic", "effort": "the states' effort"}
 _TONE_COLUMNS = "channel, frequency, amplitude, order"
 
 
 class ObserverNode(ErdoNode):
-    """Estimates the disturbance and learns its dynamics. It commands nothing."""
+    """Estimates the disturbance and learns its dynamics. It commands nothing.
+
+    Args:
+        checkpoint: A folder in which it keeps what a successor needs, should it die.
+    """
 
     NAME = "observer"
     TASK = "learning"
     LIVE = ("observer.", "history.")
+
+    def __init__(self, *arguments: Any, checkpoint: str | None = None, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._checkpoint = Checkpoint(self, Path(checkpoint)) if checkpoint else None
 
     def build(self) -> None:
         config, model = self.config, self.model
@@ -46,8 +60,10 @@ class ObserverNode(ErdoNode):
         self._encode_disturbance = JointEncoder(model.channels)
         self._displayed = self._played = -np.inf
         self._is_catching_up = False
+        self._told_input, self._told_counts = "", [0] * len(model.channels)
+        self._told_at = -np.inf
 
-        self._forecast = self.advertise(Float64MultiArray, topics.FORECAST, qos.NEWEST)
+        self._forecast = self.advertise(Float64MultiArray, topics.FORECAST, self.offer(qos.NEWEST))
         self._disturbance = self.advertise(JointState, topics.DISTURBANCE, qos.RELIABLE)
         self._exosystem = self.advertise(Float64MultiArray, topics.EXOSYSTEM, qos.RELIABLE)
         self._tones = self.advertise(Float64MultiArray, topics.TONES, qos.RELIABLE)
@@ -61,17 +77,31 @@ class ObserverNode(ErdoNode):
             self._command_listener: Subscription | None = None
             self._listen_for_other_commands()
             self.every(0.1, self._listen_for_other_commands)
-        HistoryServices(self, self.observer)
+        services = HistoryServices(self, self.observer)
+        if self._checkpoint:
+            self._checkpoint.keep(self.observer, services.worker)
+        self.sibling = Sibling(self, "controller")
+        self.every(1.0, self._tell_what_is_learned)
+
+    def was_running(self) -> bool:
+        return bool(self._checkpoint and self._checkpoint.is_left_active)
 
     def start(self) -> None:
+        if self._checkpoint:
+            self._checkpoint.mark_active(True)
         self._observe()
 
     def stop(self) -> None:
+        if self._checkpoint and not self.is_closing:
+            self._checkpoint.mark_active(False)
         if not self.lock_step:
             self._pairing = InputPairing(self.config.command.source, lock_step=False)
 
     def retune(self, config: Config) -> None:
         self.observer.retune(config)
+
+    def connections(self) -> str:
+        return f"observing {', '.join(self.model.channels)}; states from {self._state.topic_name}"
 
     def report(self) -> Report:
         estimate, rate = self.estimate, self.samples.rate()
@@ -96,6 +126,24 @@ class ObserverNode(ErdoNode):
             no_input = "no input on command.topic or in the state's effort; taking it as zero"
             return Report(WARN, no_input, values)
         return Report(OK, "learned" if estimate.rank_condition else "learning", values)
+
+    def _tell_what_is_learned(self) -> None:
+        estimate, log, source = self.estimate, self.get_logger(), self._pairing.source
+        if estimate is None:
+            return
+        if source not in (self._told_input, "none"):
+            self._told_input = source
+            log.info(f"the states have arrived; the input comes from {_INPUTS[source]}")
+        counts = list(map(len, estimate.frequencies))
+        if counts == self._told_counts or monotonic() - self._told_at < _NEWS_PERIOD:
+            return
+        self._told_counts, self._told_at = counts, monotonic()
+        tones = [
+            f"{name}: {', '.join(f'{hertz:.4g}' for hertz in row)} Hz"
+            for name, row in zip(self.model.channels, estimate.frequencies, strict=True)
+            if len(row)
+        ]
+        log.info(f"learned tones of {'; '.join(tones)}" if tones else "no tones are left")
 
     def _load_history(self) -> None:
         path = Path(self.config.history.path).expanduser()
@@ -171,16 +219,16 @@ class ObserverNode(ErdoNode):
         if self._pairing.source != "none":
             # Every sample: an estimate that is held for a few folds its noise into the loop's band.
             self._forecast.publish(encode_array(estimate.to_array()))
-        if self.is_wanted(self._disturbance):
+        if self._disturbance.get_subscription_count():
             message = self._encode_disturbance(sample.stamp, effort=estimate.disturbance)
             self._disturbance.publish(message)
         self.samples.count += 1
         if abs(sample.time - self._displayed) < topics.MODEL_PERIOD:
             return
         self._displayed = sample.time
-        if self.is_wanted(self._exosystem):
+        if self._exosystem.get_subscription_count():
             self._exosystem.publish(encode_array(np.atleast_2d(estimate.S), ("rows", "columns")))
-        if self.is_wanted(self._tones):
+        if self._tones.get_subscription_count():
             self._tones.publish(encode_array(_tone_table(estimate), ("tones", _TONE_COLUMNS)))
 
 
@@ -197,7 +245,13 @@ def _tone_table(estimate: Estimate) -> np.ndarray:
 
 
 def main() -> int:
-    return run_node(ObserverNode)
+    parser = argparse.ArgumentParser()
+    parser.add_argument(
+        "--checkpoint",
+        metavar="FOLDER",
+        help="keep what is learned here, and carry on from it when started again",
+    )
+    return run_node(ObserverNode, parser)
 
 
 if __name__ == "__main__":

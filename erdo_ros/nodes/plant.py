@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable
 
-import numpy as np
 from sensor_msgs.msg import JointState
 
 from erdo_ros.arrays import Array, is_usable
@@ -48,7 +47,7 @@ class PlantNode(ErdoNode):
         self.plant = build_plant(config)
         self.samples = RateMeter()
         self.error = ""
-        self._u = np.zeros(len(model.joints))
+        self._u = self.plant.resting_command
         self._is_published = False
         self._displayed = -math.inf
         self._encode_state = StateWriter(config.state.type, model.measured_fields)
@@ -57,7 +56,9 @@ class PlantNode(ErdoNode):
         self._commands = CommandFormat(config.command.type, model.joints)
 
         state_type = STATE_TYPES[config.state.type]
-        self._state = self.advertise(state_type, topics.state_topic(config), qos.RELIABLE)
+        self._state = self.advertise(
+            state_type, topics.state_topic(config), self.offer(qos.RELIABLE)
+        )
         self._truth = self.advertise(JointState, topics.TRUE_DISTURBANCE, qos.RELIABLE)
         if self.lock_step:
             self.listen(JointState, topics.APPLIED, self._on_applied, qos.LOCK_STEP)
@@ -73,6 +74,10 @@ class PlantNode(ErdoNode):
 
     def start(self) -> None:
         self._wall_offset = time.monotonic() - self.plant.time
+
+    def connections(self) -> str:
+        pace = "in lock step" if self.lock_step else "on the wall clock"
+        return f"simulating at {self.config.plant.rate:g} Hz, {pace}, on {self._state.topic_name}"
 
     def report(self) -> Report:
         values = {"time": self.plant.time, "rate": self.samples.rate(), "lock_step": self.lock_step}

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,7 @@ def domain(monkeypatch, tmp_path):
     monkeypatch.delenv("ROS_STATIC_PEERS", raising=False)
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "ros_log"))
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+    return dict(os.environ)
 
 
 @pytest.fixture
@@ -53,15 +55,23 @@ def parameter_file(tmp_path):
 
 
 @pytest.fixture
-def spawn(tmp_path):
-    """Starts Python in another process, with its output in `.output()`, and ends it afterwards."""
+def spawn(tmp_path, domain):
+    """Starts Python in another process, with its output in `.output()`, and ends it afterwards.
+
+    It gets our transport, so that no shared memory stalls it, unless it is to be `plain`.
+    """
+    from erdo_ros.nodes.runtime.transport import udp_settings
+
     children = []
 
-    def start(*arguments):
+    def start(*arguments, plain=False):
+        environment = domain if plain else domain | udp_settings(domain)
         log = tmp_path / f"process_{len(children)}.log"
         with log.open("w") as stream:
             command = [sys.executable, *map(str, arguments)]
-            child = subprocess.Popen(command, stdout=stream, stderr=stream, cwd=tmp_path)
+            child = subprocess.Popen(
+                command, stdout=stream, stderr=stream, cwd=tmp_path, env=environment
+            )
         child.output = log.read_text
         children.append(child)
         return child
@@ -79,15 +89,17 @@ def spawn(tmp_path):
 
 @pytest.fixture
 def spawn_node(spawn):
-    def start(name, source, *more):
-        return spawn("-m", f"erdo_ros.nodes.{name}", "--config", source, "--activate", *more)
+    def start(name, source, *more, **options):
+        return spawn(
+            "-m", f"erdo_ros.nodes.{name}", "--config", source, "--activate", *more, **options
+        )
 
     return start
 
 
 @pytest.fixture
 def spawn_robot(spawn):
-    return lambda *options: spawn(Path(__file__).with_name("robot.py"), *options)
+    return partial(spawn, Path(__file__).with_name("robot.py"))
 
 
 @pytest.fixture

@@ -143,6 +143,19 @@ def test_a_tracking_error_trips_it_until_it_is_recovered(bench):
     assert robot.answer((0.05, 0))[0] < 0
 
 
+def test_a_stall_trips_it_until_it_is_recovered(bench):
+    robot = bench({"safety.stall_time": 0.2, "command.limit": [5, 5]})
+    robot.answer()
+    commands = [robot.answer((min(k, 10) / 20, 0)) for k in range(60)]
+    assert min(command[0] for command in commands) == -5
+    assert commands[-1] == SAFE
+    robot.graph.until(robot.errors)
+    assert "safety.stall_time" in robot.errors()[0]
+    assert robot.graph.trigger("controller/recover").success
+    robot.answer((0.5, 0))
+    assert [robot.answer((0.501, 0)) for _ in range(30)][-1][0] < SAFE[0]
+
+
 def test_stale_states_trip_it_and_fresh_ones_do_not_restart_it(bench):
     robot = bench({"state.timeout": 0.5})
     robot.answer()
@@ -207,7 +220,9 @@ def test_assist_passes_your_command_on_and_trips_when_it_stops(bench):
     for data in ([1.0, 2.0], [math.nan, 0.0], [3.0]):
         user.publish(Float64MultiArray(data=data))
     robot.graph.process.linger(0.1)
-    assert [robot.answer() for _ in range(5)] == [[1, 2]] * 5
+    # At these speeds the model's damping explains the command, so there is nothing to cancel.
+    commands = [robot.answer((k / 200, k / 50), (0.5, 2)) for k in range(5)]
+    assert np.allclose(commands, [1, 2], atol=1e-3)
     robot.graph.until(robot.errors)
     assert "command.user_timeout" in robot.errors()[0]
     assert robot.answer() == SAFE

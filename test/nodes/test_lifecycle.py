@@ -105,7 +105,7 @@ def test_a_ros_parameter_file_can_be_mended_in_place(graph, parameter_file, spaw
         ("controller.bandwidth", "fast", "a number"),
         ("command.limit", [1.0], "model.joints has 2"),
         ("model.inertia", [1.0, 2.0], "fixed once configured"),
-        ("observer.bandwidth", 40.0, "set it on the observer"),
+        ("safety.max_error", [1.0], "model.joints has 2"),
     ],
 )
 def test_a_bad_live_value_is_refused_with_its_reason(graph, parameter_file, name, value, reason):

@@ -137,6 +137,18 @@ def test_the_last_command_after_a_signal_is_the_safe_one(
     assert "Traceback" not in process.output()
 
 
+def test_a_node_sends_the_safe_command_and_ends_when_its_launcher_is_killed(
+    graph, parameter_file, spawn, spawn_node
+):
+    launcher = spawn("-c", "import time; time.sleep(100)")
+    commands = graph.collect(Float64MultiArray, COMMANDS)
+    path = parameter_file({"command.safe": SAFE})
+    controller = spawn_node("controller", path, "--launcher", launcher.pid)
+    graph.until(lambda: commands, each=lambda: graph.publish_state(time.time(), (0, 0), (1, 1)))
+    launcher.kill()
+    graph.until(lambda: controller.poll() == 0 and list(commands[-1].data) == SAFE)
+
+
 def test_the_safe_command_goes_out_when_the_robot_falls_silent(
     graph, parameter_file, spawn_node, spawn_robot
 ):

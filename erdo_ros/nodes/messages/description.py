@@ -8,6 +8,7 @@ from std_msgs.msg import String
 
 from erdo_ros.errors import ConfigError
 from erdo_ros.nodes.messages import qos, topics
+from erdo_ros.nodes.messages.helper import helper_node
 
 _PATIENCE = 10.0  # s; discovery alone can take 4
 
@@ -16,13 +17,7 @@ def wait_for_description(node: Node) -> str:
     """The text on /robot_description. Raises ConfigError if none comes."""
     topic = node.resolve_topic_name(topics.ROBOT_DESCRIPTION)
     # The node's own executor is busy with this transition, so a hidden one does the listening.
-    listener = Node(
-        f"_{node.get_name()}_description",
-        namespace=node.get_namespace(),
-        context=node.context,
-        use_global_arguments=False,
-        start_parameter_services=False,
-    )
+    listener = helper_node(node, "description")
     executor = SingleThreadedExecutor(context=node.context)
     received: list[String] = []
     try:

@@ -5,6 +5,9 @@ from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPo
 LOCK_STEP = QoSProfile(depth=5000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """Reliable, and kept for late subscribers, so that slow discovery loses no first message."""
 
+LOCK_STEP_OFFER = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""Its publisher. It keeps little, since `ros2 topic echo` starts with the oldest that is kept."""
+
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 COMMAND = QoSProfile(depth=1)

@@ -20,6 +20,10 @@ PLAYED_INPUT = "player/input"
 TRUE_DISTURBANCE = "plant/disturbance"
 DIAGNOSTICS = "/diagnostics"
 ROBOT_DESCRIPTION = "/robot_description"
+LIVE_PARAMETERS = "{node}/live_parameters"
+
+SIMULATED = {"state.topic": "joint_states", "command.topic": "command"}
+"""What these parameters default to where there is a plant section."""
 
 # Seconds of state stamps between two messages, on the topics that are only for looking at.
 SIGNAL_PERIOD = 0.0099  # a little under 10 ms, so that rounding never skips a sample
@@ -37,13 +41,13 @@ def namespace(text: str) -> str:
 def state_topic(config: Config) -> str:
     """`state.topic`. A simulator uses a robot's topic only when told to."""
     is_private = config.simulated and "state.topic" not in config.given
-    return "joint_states" if is_private else config.state.topic
+    return SIMULATED["state.topic"] if is_private else config.state.topic
 
 
 def command_topic(config: Config) -> str:
     """`command.topic`. A simulated loop uses a robot's topic only when told to."""
     is_private = config.simulated and "command.topic" not in config.given
-    return "command" if is_private else config.command.topic
+    return SIMULATED["command.topic"] if is_private else config.command.topic
 
 
 def runs_in_lock_step(config: Config) -> bool:

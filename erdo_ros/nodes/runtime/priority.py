@@ -1,8 +1,20 @@
-"""Real-time scheduling for the process that commands, where the system allows it."""
+"""Scheduling: real time for the process that commands, and the back seat for the recorder."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+
+_NICENESS = 5
+
+
+def give_way() -> None:
+    """Never interrupt another process, but keep a share of a busy machine.
+
+    Call it before DDS starts its threads, which inherit it.
+    """
+    os.nice(_NICENESS)
+    with suppress(AttributeError, OSError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 @contextmanager

@@ -9,6 +9,8 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
 from typing import TypeVar
 
 import rclpy
@@ -16,11 +18,15 @@ from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
-from threadpoolctl import threadpool_limits
 
 from erdo_ros.config.overrides import add_overrides, overrides_from
 from erdo_ros.errors import ConfigError, ErdoError
 from erdo_ros.nodes.base import ErdoNode
+from erdo_ros.nodes.runtime.priority import give_way
+from erdo_ros.nodes.runtime.transport import keep_on_loopback, without_shared_memory
+from erdo_ros.threads import one_blas_thread
+
+__all__ = ["Process", "bring_up", "keep_on_loopback", "run_node"]
 
 NodeT = TypeVar("NodeT", bound=Node)
 
@@ -50,6 +56,7 @@ class Process:
                 stack.callback(signal.signal, number, signal.signal(number, self._interrupt))
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(_SWITCH_INTERVAL)
+            stack.enter_context(without_shared_memory())
             try:
                 rclpy.init(args=self._arguments, signal_handler_options=SignalHandlerOptions.NO)
             except RuntimeError as error:
@@ -79,7 +86,7 @@ class Process:
         # So would the first log call, in search of its caller, unless inspect's cache is filled.
         inspect.getframeinfo(sys._getframe())
         spin_once = self.executor.spin_once
-        with threadpool_limits(limits=1):
+        with one_blas_thread():
             while not (self.interrupted or until()):
                 spin_once(_POLL_PERIOD)
 
@@ -101,41 +108,47 @@ def fastest_executor() -> Executor:
     return EventsExecutor()
 
 
-def keep_on_loopback() -> None:
-    """Keep this process's DDS traffic on this machine. Call it before ROS starts."""
-    if os.environ.get("ROS_DISTRO") in ("humble", "iron"):
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    if os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") != "OFF":
-        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
-        os.environ.pop(name, None)
-
-
 def run_node(kind: type[ErdoNode], parser: argparse.ArgumentParser | None = None) -> int:
     """A node's executable. The options that `parser` adds go to the node's constructor."""
     parser = parser or argparse.ArgumentParser()
     parser.prog, parser.description = kind.NAME, (kind.__doc__ or "").partition("\n")[0]
     parser.add_argument("--config", dest="source", metavar="SCENARIO_OR_FILE")
     parser.add_argument("--activate", action="store_true", help="configure and activate at once")
+    parser.add_argument(
+        "--launcher", type=int, metavar="PID", help="shut down when this process has ended"
+    )
     add_overrides(parser)
     # For after the block: a launcher repeats the terminal's Ctrl-C, which would spoil a clean exit.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
-    os.nice(kind.NICENESS)  # before DDS starts its threads, which inherit it
+    if kind.IS_BACKGROUND:
+        give_way()
     try:
         with Process(sys.argv) as process:
             arguments = parser.parse_args(remove_ros_args(sys.argv)[1:])
             options = {**vars(arguments), "overrides": overrides_from(arguments)}
-            activate = options.pop("activate")
+            activate, launcher = options.pop("activate"), options.pop("launcher")
             node = process.add(kind(**options))
             node.leads_process = True
-            if activate and not process.interrupted:
+            is_orphan = partial(has_ended, launcher) if launcher else lambda: False
+            if (activate or node.was_running()) and not (process.interrupted or is_orphan()):
                 bring_up([node])
-            process.spin()
+            process.spin(is_orphan)
     except ErdoError as error:
         print(f"{kind.NAME}: {error}", file=sys.stderr)
         return 2
     return 0
+
+
+def has_ended(process_id: int) -> bool:
+    """Quick for our parent. It is not the parent where a launch prefix stands between."""
+    if os.getppid() == process_id:
+        return False
+    try:
+        status = Path(f"/proc/{process_id}/stat").read_bytes()
+    except OSError:
+        return True
+    return status.rpartition(b")")[2].split()[0] == b"Z"
 
 
 def bring_up(nodes: Sequence[ErdoNode]) -> None:

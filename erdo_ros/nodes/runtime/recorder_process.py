@@ -1,6 +1,7 @@
 """The recorder in a process of its own, so that it never holds the controller's interpreter."""
 
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -10,6 +11,7 @@ from typing import Any
 
 from erdo_ros.errors import ErdoError, LogError
 from erdo_ros.nodes.recorder import RecorderNode
+from erdo_ros.nodes.runtime.priority import give_way
 from erdo_ros.nodes.runtime.process import Process, bring_up
 
 
@@ -30,11 +32,9 @@ class RecorderProcess:
     def __enter__(self) -> "RecorderProcess":
         self._line, theirs = Pipe()
         with theirs:
-            # In a session of its own it misses Ctrl-C, and so still records the safe command.
             self._child = subprocess.Popen(
                 [sys.executable, "-m", __name__, str(theirs.fileno())],
                 pass_fds=[theirs.fileno()],
-                start_new_session=True,
             )
         if failure := self._ask(self._options):
             self._wait()
@@ -81,6 +81,10 @@ def _serve(line: Connection) -> str:
 
 
 if __name__ == "__main__":
-    os.nice(RecorderNode.NICENESS)
+    # In a group of its own it misses Ctrl-C, and so still records the safe command. Not in a
+    # session of its own: Linux would give that an equal share of the processor, however nice.
+    os.setpgid(0, 0)
+    signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # it logs to a terminal that it does not lead
+    give_way()
     with Connection(int(sys.argv[1])) as connection, suppress(EOFError, OSError):
         connection.send(_serve(connection))

@@ -118,7 +118,9 @@ class Supervisor:
             self._engage(t, x, self._u)
             u = self._step(t, x, estimate)
         self._x, self._time, self._u, self._state_heard = x, t, u, now
-        if self._checks_error and isinstance(law, Controller):
+        if law.trip:
+            self.trip(law.trip)
+        elif self._checks_error and isinstance(law, Controller):
             self._check_error(law.status.error)
         return law.safe_command(x) if self.trip_reason else u
 

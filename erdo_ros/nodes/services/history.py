@@ -19,7 +19,7 @@ class HistoryServices:
         self._node = node
         self._observer = observer
         self._is_closed = False
-        self._worker = ThreadPoolExecutor(max_workers=1)
+        self.worker = ThreadPoolExecutor(max_workers=1)
         node.serve("clear_history", self._clear)
         self._serve_in_background("get_history", observer.copy_history, _to_json)
         self._serve_in_background("save_history", observer.copy_snapshot, self._save)
@@ -27,7 +27,7 @@ class HistoryServices:
 
     def _close(self) -> None:
         self._is_closed = True
-        self._worker.shutdown()
+        self.worker.shutdown()
 
     def _serve_in_background(
         self, name: str, copy: Callable[[], Callable[[], Any]], finish: Callable[[Any], str]
@@ -41,7 +41,7 @@ class HistoryServices:
             if self._is_closed:
                 return
             complete = copy()
-            self._worker.submit(lambda: send(respond(lambda: finish(complete())), header))
+            self.worker.submit(lambda: send(respond(lambda: finish(complete())), header))
 
         service.send_response = put_off  # type: ignore[method-assign, assignment]
 

@@ -11,10 +11,12 @@ from rclpy.parameter import Parameter as RosParameter
 
 from erdo_ros.config import PARAMETERS, Config
 from erdo_ros.config.files import find_file, read_parameters
-from erdo_ros.config.schema import lookup
-from erdo_ros.errors import ConfigError, ErdoError
+from erdo_ros.config.parameter import Parameter, is_unset
+from erdo_ros.config.schema import DESCRIPTION, ROS_OWN, lookup
+from erdo_ros.errors import ConfigError, ErdoError, warn_once
+from erdo_ros.nodes.messages import topics
 
-_DESCRIPTION = "robot_description"
+_SIM_TIME = Parameter("use_sim_time", bool, False, False, "Take ROS time from /clock.")
 
 
 class NodeParameters:
@@ -28,7 +30,8 @@ class NodeParameters:
         node: Whose parameters these are.
         source: A scenario's name, a file's path or None.
         overrides: Values that take precedence over the file's.
-        apply: Is handed each valid change, and raises ErdoError to refuse it.
+        apply: Is handed each valid change, with None for a value that is taken away, and raises
+            ErdoError to refuse it.
     """
 
     def __init__(
@@ -60,10 +63,19 @@ class NodeParameters:
         self._has_gathered = True
         values = self._merged()
         self._show(values)
-        description = values.pop(_DESCRIPTION, None)
-        if description and values.get("model.type") == "urdf" and not values.get("model.urdf"):
-            values.setdefault("model.robot_description", description)
+        self._honour_ros_own(values)
         return Config.from_parameters(values)
+
+    def adopt(self, changes: Mapping[str, Any]) -> None:
+        """Show and keep values that were set on another node."""
+        self._set.update(changes)
+        self._is_showing = True
+        try:
+            for name, value in changes.items():
+                shown = RosParameter(name, value=_as_ros_value(name, value))
+                self._node.set_parameters([shown])
+        finally:
+            self._is_showing = False
 
     def _merged(self) -> dict[str, Any]:
         from_file = read_parameters(find_file(self._source)) if self._source else {}
@@ -71,12 +83,24 @@ class NodeParameters:
         return {
             name: value
             for name, value in merged.items()
-            if value is not None and name not in self._rclpy_own and not self._is_mended(name)
+            if not (is_unset(value) or self._is_mended(name))
         }
+
+    def _honour_ros_own(self, values: Mapping[str, Any]) -> None:
+        """rclpy takes its own parameters from ROS arguments only, and not from our files."""
+        for name, value in values.items():
+            if name == _SIM_TIME.name:
+                self._node.set_parameters([RosParameter(name, value=_SIM_TIME.parse(value))])
+            elif _is_ros_own(name):
+                in_force = self._node.get_parameter_or(name).value
+                if str(in_force).lower() != str(value).lower():
+                    fixed = name in self._rclpy_own
+                    remedy = "give it after --ros-args" if fixed else "remove it"
+                    warn_once(f"{name} has no effect in this place; {remedy}")
 
     def _is_mended(self, name: str) -> bool:
         """Whether this is a misspelt name whose right spelling has been set since."""
-        if name in PARAMETERS or name == _DESCRIPTION:
+        if name in PARAMETERS or name == DESCRIPTION or _is_ros_own(name):
             return False
         meant = difflib.get_close_matches(name, PARAMETERS, n=1)
         return any(self._set.get(right) is not None for right in meant)
@@ -102,10 +126,13 @@ class NodeParameters:
 
     def _show(self, values: Mapping[str, Any]) -> None:
         """Declare every parameter, misspelt ones too, with the value that is in force."""
+        shown = {**_defaults(values), **values}
         self._is_showing = True
         try:
-            for name in dict.fromkeys((*PARAMETERS, _DESCRIPTION, *values)):
-                value = _as_ros_value(name, values.get(name))
+            for name in dict.fromkeys((*PARAMETERS, DESCRIPTION, *values)):
+                if _is_ros_own(name):
+                    continue
+                value = _as_ros_value(name, shown.get(name))
                 if self._node.has_parameter(name):
                     if _plain(self._node.get_parameter_or(name).value) == value:
                         continue
@@ -115,34 +142,56 @@ class NodeParameters:
             self._is_showing = False
 
     def _on_set(self, parameters: list[RosParameter]) -> SetParametersResult:
-        changes = {p.name: _plain(p.value) for p in parameters if p.name not in self._rclpy_own}
-        if self._is_showing or not changes:
+        if self._is_showing:
             return SetParametersResult(successful=True)
+        given = {p.name: _plain(p.value) for p in parameters}
         try:
-            for name, value in changes.items():
-                _check(name, value)
-            self._apply(changes)
+            changes = {
+                name: None if is_unset(value) else value
+                for name, value in given.items()
+                if self._is_change(name, value)
+            }
+            self._apply({name: value for name, value in changes.items() if not _is_ros_own(name)})
         except ErdoError as error:
             self._node.get_logger().warning(f"parameter refused: {error}")
             return SetParametersResult(successful=False, reason=str(error))
         self._set.update(changes)
         return SetParametersResult(successful=True)
 
+    def _is_change(self, name: str, value: Any) -> bool:
+        """Loading a whole file sets many a parameter to what it is. Raises ConfigError."""
+        present = _plain(self._node.get_parameter_or(name).value)
+        if name == DESCRIPTION or _is_ros_own(name) or (value is None and name not in PARAMETERS):
+            return value != present and not (is_unset(value) and is_unset(present))
+        entry = lookup(name)
+        if value is None:
+            raise ConfigError(f"{name} cannot be deleted; it must be {entry.valid}")
+        wanted = None if is_unset(value) else _as_ros_value(name, entry.parse(value))
+        if wanted == (None if is_unset(present) else _as_ros_value(name, present)):
+            return False
+        if entry.startup_only:
+            raise ConfigError(
+                f"{name} names code to run, so it can be set only when the node starts"
+            )
+        return True
 
-def _check(name: str, value: Any) -> None:
-    if name == _DESCRIPTION or (value is None and name not in PARAMETERS):
-        return
-    entry = lookup(name)
-    if entry.startup_only:
-        raise ConfigError(f"{name} names code to run, so it can be set only when the node starts")
-    if value is None:
-        raise ConfigError(f"{name} cannot be deleted; it must be {entry.valid}")
-    entry.parse(value)
+
+def _defaults(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The defaults that a dump can spell out and still mean the same."""
+    defaults = {name: entry.default for name, entry in PARAMETERS.items() if entry.default != ()}
+    if any(name.startswith("plant.") for name in values):
+        return defaults | topics.SIMULATED
+    return {name: value for name, value in defaults.items() if not name.startswith("plant.")}
+
+
+def _is_ros_own(name: str) -> bool:
+    return name.partition(".")[0] in ROS_OWN
 
 
 def _arguments_of(node: Node) -> dict[str, Any]:
     # rclpy has no public way to list the overrides that were never declared, such as misspelt ones.
-    return {name: _plain(p.value) for name, p in node._parameter_overrides.items()}
+    given = {name: _plain(p.value) for name, p in node._parameter_overrides.items()}
+    return {name: value for name, value in given.items() if not is_unset(value)}
 
 
 def _plain(value: Any) -> Any:
@@ -150,15 +199,15 @@ def _plain(value: Any) -> Any:
 
 
 def _as_ros_value(name: str, value: Any) -> Any:
-    """The value in its schema's type; as text where it has none; None for an empty list."""
-    if name not in PARAMETERS:
+    """The value in its schema's type, or as text where it has none. ROS has no empty list."""
+    if value is None or name not in PARAMETERS:
         return None if value is None else str(value)
     entry = PARAMETERS[name]
     try:
-        typed = entry.default if value is None else entry.parse(value)
+        typed = entry.parse(value)
     except ConfigError:
         return str(value)
-    return (list(typed) or None) if entry.is_list else typed
+    return (list(typed) or "[]") if entry.is_list else typed
 
 
 def _describe(name: str) -> ParameterDescriptor:

@@ -1,22 +1,27 @@
 """The launch files, under the real launch and launch_ros, with erdo_ros installed."""
 
+import os
+import re
 import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
+from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from erdo_ros import load_config
 from erdo_ros.cli.main import main
 from erdo_ros.logs import read_recording
+from erdo_ros.nodes.runtime.process import has_ended
 from erdo_ros.simulation import simulate
 
 pytest.importorskip("launch_ros", reason="launch_ros is not installed; it comes with ROS 2 only")
 
 FOLDER = Path(__file__).resolve().parents[3] / "launch"
 SCENARIOS = ["two_mass", "two_mass_matched", "oscillator", "servo", "cogging", "arm"]
+SCENARIOS += ["flexible", "position_arm"]
 
 # What `ros2 launch` does.
 ROS2_LAUNCH = """
@@ -79,6 +84,68 @@ def test_a_robot_gets_commands_and_the_safe_one_last(graph, launch, parameter_fi
     graph.until(lambda: list(commands[-1].data) == [0.25, 0.5])
 
 
+class Launched:
+    """robot.launch.py, commanding a robot."""
+
+    def __init__(self, graph, process):
+        self.graph, self.process = graph, process
+        self.commands = graph.collect(Float64MultiArray, "/effort_controller/commands")
+        graph.until(lambda: len(self.commands) > 50)
+
+    def pid(self, node):
+        return int(re.findall(rf"\[{node}-\d\]: process started with pid \[(\d+)", self.log())[-1])
+
+    def log(self):
+        return self.process.output()
+
+    def says(self, words):
+        self.graph.until(lambda: words in self.log())
+
+
+@pytest.fixture
+def launched(graph, launch, parameter_file, spawn_robot):
+    def start(*more):
+        spawn_robot()
+        path = parameter_file({"command.safe": [0.25, 0.5], "command.delay": 0.004})
+        return Launched(graph, launch("robot", f"config:={path}", *more))
+
+    return start
+
+
+def test_it_tells_how_it_is_going_and_restarts_a_dead_observer_warm(graph, launched):
+    robot = launched("use_sim_time:=true")
+    robot.says("commands to /effort_controller/commands")
+    robot.says("states from /joint_states")
+    robot.says("learned tones of")
+    assert graph.set("observer", "observer.bandwidth", 24.0).successful
+    graph.process.linger(3.0)  # for a checkpoint
+    os.kill(robot.pid("observer"), signal.SIGKILL)
+    robot.says("restarted warm")
+    graph.until(lambda: robot.log().count("active: observing") == 2)
+    names = ["observer.bandwidth", "use_sim_time"]
+    values = graph.call(GetParameters, "/erdo/observer/get_parameters", names=names).values
+    assert (values[0].double_value, values[1].bool_value) == (24.0, True)
+    assert "tripped" not in robot.log()
+
+
+def test_a_dead_controller_is_announced_and_ends_the_rest(launched):
+    robot = launched()
+    os.kill(robot.pid("controller"), signal.SIGKILL)
+    assert robot.process.wait(60) == 1
+    assert "HOLDS ITS LAST COMMAND" in robot.log()
+    assert has_ended(robot.pid("observer"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL], ids=str)
+def test_a_killed_launch_leaves_no_node_commanding(graph, launched, number):
+    robot = launched()
+    nodes = [robot.pid("observer"), robot.pid("controller")]
+    robot.process.send_signal(number)
+    graph.until(lambda: all(map(has_ended, nodes)))
+    graph.process.linger(0.1)
+    assert list(robot.commands[-1].data) == [0.25, 0.5]
+
+
 def test_a_bag_is_played_to_the_observer_and_to_no_robot(graph, launch, tmp_path):
     pytest.importorskip("ros2bag", reason="ros2 bag is not installed; it comes with ROS 2 only")
     assert main(["simulate", "servo", "--duration", "2", "--record", str(tmp_path / "bag")]) == 0
@@ -99,6 +166,7 @@ def test_a_bag_is_played_to_the_observer_and_to_no_robot(graph, launch, tmp_path
     ("arguments", "words"),
     [
         (["robot", "config:=servo"], "has a plant section"),
+        (["servo", "record:=."], "give record:= another path"),
         (["replay", "config:=servo", "bag:=absent"], "no bag at absent"),
     ],
 )

@@ -5,6 +5,7 @@ import signal
 
 import numpy as np
 import pytest
+from rclpy.qos import QoSProfile
 from rosbags.highlevel import AnyReader
 from sensor_msgs.msg import JointState
 
@@ -73,6 +74,21 @@ def test_separate_processes_give_the_same_commands_however_late_they_start(graph
     graph.until(lambda: len(applied) >= 300)
     expected = simulate(load_config("oscillator"), 0.3).command
     assert np.array_equal([message.effort for message in applied[:300]], expected)
+
+
+def test_a_latecomer_to_a_simulation_sees_the_present(graph, spawn):
+    """`ros2 topic echo` adopts the publisher's durability, and shows what comes first."""
+    applied = graph.collect(JointState, "/erdo/controller/applied")
+    spawn("-m", "erdo_ros", "run", "servo", "--duration", "inf")
+    graph.until(lambda: applied and seconds(applied[-1]) > 0.5)
+    for name in ("observer/disturbance", "plant/disturbance", "controller/state", "joint_states"):
+        (publisher,) = graph.node.get_publishers_info_by_topic(f"/erdo/{name}")
+        now, adopted = seconds(applied[-1]), publisher.qos_profile.durability
+        messages = graph.collect(
+            JointState, f"/erdo/{name}", QoSProfile(depth=5000, durability=adopted)
+        )
+        graph.until(lambda messages=messages: messages)
+        assert seconds(messages[0]) > now - 0.15
 
 
 def test_ctrl_c_leaves_a_summary_and_a_readable_bag(graph, spawn, tmp_path):

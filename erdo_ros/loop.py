@@ -16,6 +16,7 @@ class Loop:
         self.model = build_model(config)
         self.observer = Observer(config, self.model)
         self.controller = Controller(config, self.model)
+        self.controller.sensing = self.observer.sensing  # so that it runs once a sample
 
     def step(self, t: float, x: ArrayLike, x_d: ArrayLike, xdot_d: ArrayLike) -> Array:
         """The command for the state x stamped t. The loop assumes that it is applied.
@@ -25,7 +26,7 @@ class Loop:
         skipped. The command is always finite and within the limits.
         """
         u = self.controller.step(t, x, x_d, xdot_d, self.observer.update(t, x))
-        if t >= self.observer.clock.time:
+        if t >= self.observer.sensing.stamp:
             self.observer.record_command(t, u)
         return u
 
@@ -33,6 +34,13 @@ class Loop:
     def estimate(self) -> Estimate:
         """The observer's estimate at the newest sample."""
         return self.observer.estimate
+
+    def rezero(self, offset: ArrayLike) -> None:
+        """Announce that the positions are about to step by `offset` with no motion, as in homing.
+
+        Move the reference with them, in the same sample.
+        """
+        self.observer.rezero(offset)
 
     def retune(self, config: Config) -> None:
         """Take new values of the live parameters, with no bump."""

@@ -48,6 +48,7 @@ class SampleClock:
         self.steps = self.dropped = self.restarts = 0
         self._stray_time = math.nan
         self._stray_run = 0
+        self._first_steps = _FIRST_STEPS
 
     def advance(self, t: float, usable: bool = True) -> Tick:
         """Take the stamp of a sample, which is dropped in any case unless `usable`."""
@@ -60,8 +61,10 @@ class SampleClock:
         self.time, self._stray_run = t, 0
         if step == math.inf:
             return Tick.RESUME
-        if self.steps < _FIRST_STEPS and step * _GAP_PERIODS**2 < self.period:
-            self.steps = 0  # what passed for the period was a pause at start-up
+        if self._first_steps:
+            self._first_steps -= 1
+            if step * _GAP_PERIODS**2 < self.period:
+                self.steps = 0  # what passed for the period was a pause at start-up
         longest = max(self._gap, _GAP_PERIODS * self.period) if self.steps else _LONGEST_PERIOD
         self.steps += 1
         self.period += (min(step, longest) - self.period) / min(self.steps, _PERIOD_MEMORY)

@@ -27,6 +27,10 @@ class Assist(Commander):
         self.assistance = np.zeros(len(self.model.joints))
         self.reset()
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return ()
+
     def _take_limits(self, config: Config) -> None:
         super()._take_limits(config)
         given = config.controller.assist_limit
@@ -47,13 +51,17 @@ class Assist(Commander):
         state = as_vector("x", x, self._measured_size)
         command = as_vector("user_command", user_command, len(self.model.joints))
         clock, compensation = self.clock, self._compensation
-        tick = clock.advance(t, is_usable(state) and is_usable(command))
+        self._sample = self.sensing.read(float(t), state, self._sample)
+        t, _, is_fresh, shift, usable = self._sample
+        if not is_fresh and self._has_sent and is_usable(command):
+            return self._pass_on(t, command)
+        tick = clock.advance(t, usable and is_usable(command))
         if tick is Tick.DROP:
             return self._skip(t)
         self._forecast.advance(t, clock.step, estimate)
         if not self._has_sent:
             compensation.bias = self._forecast.bias
-        if tick is not Tick.STEP:
+        if tick is not Tick.STEP or shift is not None:
             compensation.interrupt()
         compensation.update(clock, state, self._gains.observer_bandwidth)
         self._faded_in = min(self._faded_in + clock.step / self.config.controller.fade_time, 1.0)
@@ -61,10 +69,13 @@ class Assist(Commander):
         if not is_usable(cancellation):  # the model has no value at this state
             self._compensation = build_compensation(self.config, self.model, self._forecast)
             self.assistance = 0.0 * command
-            return self._send(command)
+            return self._send(t, command)
         self.assistance = clip(-self._faded_in * cancellation, self._assist_limit)
-        u = self._send(command + self.assistance)
-        compensation.sent(t, u)
+        return self._pass_on(t, command)
+
+    def _pass_on(self, t: float, command: Array) -> Array:
+        u = self._send(t, command + self.assistance)
+        self._compensation.sent(t, u)
         return u
 
     def _cancellation(self, start: float, x: Array) -> Array:

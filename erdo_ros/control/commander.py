@@ -11,6 +11,7 @@ from erdo_ros.config import Config, per_joint
 from erdo_ros.control.forecast import Forecast
 from erdo_ros.control.gains import Gains
 from erdo_ros.models import Mechanism, Model, build_model
+from erdo_ros.sensing import Sample, Sensing
 from erdo_ros.timing import RESTART_RUN, SampleClock
 
 _FADE_TIME_CONSTANTS = 5.0  # after which less than 1% of a hand-over is left
@@ -21,6 +22,7 @@ class Commander:
 
     Attributes:
         clock: counts dropped samples and restarts, and knows the typical period.
+        sensing: the front end, which lets through only fresh, well-timed and sane samples.
         saturated: whether a limit changed the newest command.
         trip: why `step` gives the safe command until `reset`; None while it does not.
     """
@@ -36,6 +38,8 @@ class Commander:
     def __init__(self, config: Config, model: Model | None = None) -> None:
         self.model = model or build_model(config)
         self.clock = SampleClock(config.state.timeout)
+        self.sensing = Sensing(config, self.model)
+        self._sample: Sample | None = None
         self._measured_size = len(self.model.measured_fields)
         self._forecast = Forecast(config, len(self.model.channels))
         self._gains = Gains(config)
@@ -53,7 +57,12 @@ class Commander:
         dropped, restarts = self.clock.dropped, self.clock.restarts
         self.clock = SampleClock(self.config.state.timeout)
         self.clock.dropped, self.clock.restarts = dropped, restarts
+        self.sensing.restart()
         self._start_from(command)
+
+    def rezero(self, offset: ArrayLike) -> None:
+        """Announce that the positions are about to step by `offset` with no motion (homing)."""
+        self.sensing.rezero(offset)
 
     def safe_command(self, x: ArrayLike | None = None) -> Array:
         """`command.safe`; with `command.safe_mode: gravity`, weight and damping at the state x."""
@@ -91,9 +100,9 @@ class Commander:
     def _within_limits(self, u: Array) -> Array:
         return np.minimum(np.maximum(u, self._lower), self._upper)
 
-    def _send(self, wanted: Array) -> Array:
+    def _send(self, t: float, wanted: Array) -> Array:
         """The command that may go out in place of the finite command `wanted`."""
-        step = self.clock.step
+        step = min(self.clock.step, max(t - self._sent_at, 0.0) or math.inf)
         if self._awaits_handover:
             self._offset, self._offset_share = self._last - wanted, 1.0
             self._awaits_handover = False
@@ -110,7 +119,8 @@ class Commander:
         if not math.hypot(*u.tolist()) < self._smallest_limit:  # or no joint can be at its limit
             u = self._within_limits(u)
         self._last = u
-        self._sent_at, self._skipped = self.clock.time, 0
+        self.sensing.record_command(t, u)
+        self._sent_at, self._skipped = t, 0
         self.saturated = u is not wanted and u.tobytes() != wanted.tobytes()
         return u.copy()
 

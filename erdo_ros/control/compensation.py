@@ -61,6 +61,8 @@ class LearnedAndClassical(Compensation):
     All feedback is then in the controller: a dead observer leaves the classical loop.
     """
 
+    _learned: Array | float = 0.0
+
     def mean(
         self, start: float, end: float, position: Array | None = None, velocity: Array | None = None
     ) -> Array:

@@ -1,14 +1,16 @@
 """The controller: state, reference and estimate in, command out."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from erdo_ros.arrays import Array, are_usable, as_vector, is_usable
+from erdo_ros.arrays import LARGEST, Array, as_vector, is_usable
 from erdo_ros.config import Config
 from erdo_ros.control.commander import Commander
 from erdo_ros.control.law import Law
+from erdo_ros.control.position_limits import PositionLimits
 from erdo_ros.control.printed import PrintedLaw
 from erdo_ros.control.sliding import SlidingLaw
 from erdo_ros.control.stall import StallWatch
@@ -45,15 +47,22 @@ class Controller(Commander):
         super().__init__(config, model)
         self._state_size = len(self.model.state_fields)
         self._stall = StallWatch(self.model)
+        self._limits = PositionLimits(config, self.model)
+        self._given = (0.0, 0.0, np.zeros(self._state_size))
         self.reset()
 
     def reset(self, command: ArrayLike | None = None) -> None:
         super().reset(command)
         self._forecast.reset(1.0)
         self._stall.clear()
+        self._limits.reset()
         self._law = self._new_law()
         if command is not None:
             self._law.take_over(self._last)
+
+    def retune(self, config: Config) -> None:
+        super().retune(config)
+        self._limits.retune(config)
 
     def _new_law(self) -> Law:
         kind: type[Law] = TunedLaw if self.config.feedback.is_designed else SlidingLaw
@@ -81,21 +90,29 @@ class Controller(Commander):
         self, t: float, x: Array, x_d: Array, xdot_d: Array, estimate: Estimate | None
     ) -> Array:
         """`step` for float vectors of the right sizes, which the caller will never change."""
-        clock = self.clock
-        tick = clock.advance(t, are_usable(x, x_d, xdot_d))
+        clock, stamp = self.clock, t
+        self._sample = self.sensing.read(stamp, x, self._sample)
+        t, _, is_fresh, shift, usable = self._sample
+        if not is_fresh and self._has_sent:
+            return self._skip(t)
+        tick = clock.advance(t, usable and math.hypot(*x_d.tolist(), *xdot_d.tolist()) < LARGEST)
         if tick is Tick.DROP:
             return self._skip(t)
         if self.trip is not None:
             return self._send_safe(x)
-        if tick is not Tick.STEP:
+        if tick is not Tick.STEP or shift is not None:
             self._interrupt()
+        if t != stamp:
+            x_d = self._on_even_clock(stamp, t, x_d, xdot_d)
+        if self._limits.are_set:
+            x_d, xdot_d = self._limits.admit_state(x, x_d, xdot_d)
         self._forecast.advance(t, clock.step, estimate)
         self._gains.glide(clock.step)
         asked = self._law.command(clock, x, x_d, xdot_d, self._last)
         if not is_usable(asked):
             self._law = self._new_law()
             return self._skip(t)
-        u = self._send(asked)
+        u = self._send(t, asked)
         self._law.sent(u, changed=self.saturated or self._offset is not None)
         if self.saturated or self._stall.is_watching:
             side, law = np.sign(u) * (np.abs(u) >= self._upper), self._law
@@ -103,12 +120,30 @@ class Controller(Commander):
             self.trip = self._stall.watch(self.config, t, side, law.error, position)
         return u if self.trip is None else self._send_safe(x)
 
+    def _on_even_clock(self, stamp: float, t: float, x_d: Array, xdot_d: Array) -> Array:
+        """Stamps come in bursts. A reference that was worked out for the stamp does so too."""
+        (last_stamp, last_time, last), self._given = self._given, (stamp, t, x_d)
+        by_stamp, by_time = (
+            np.linalg.norm(x_d - last - step * xdot_d)
+            for step in (stamp - last_stamp, t - last_time)
+        )
+        if by_time < by_stamp:
+            return x_d
+        moved = (t - stamp) * xdot_d
+        if self.model.is_mechanism:
+            moved[: len(moved) // 2] += 0.5 * (t - stamp) * moved[len(moved) // 2 :]
+        return x_d + moved
+
     def _interrupt(self) -> None:
         """The sample does not follow on from the last, if there was one."""
         self._stall.clear()
         if self._has_sent and not self._law.interrupt():
             self._law = self._new_law()
             self._law.take_over(self._last)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(filter(None, (self._limits.refusal,)))
 
     @property
     def status(self) -> Status:

@@ -15,6 +15,7 @@ from erdo_ros.observer.exosystem import Exosystem
 from erdo_ros.observer.matrix import MatrixExosystem
 from erdo_ros.observer.periodic import AngleExosystem, FixedExosystem, ToneExosystem
 from erdo_ros.observer.regressor import Impulse, build_regressor
+from erdo_ros.sensing import Sample, Sensing
 from erdo_ros.timing import HeldSignal, SampleClock, Tick
 
 _EXOSYSTEMS: dict[str, Callable[[Config, Model], Exosystem]] = {
@@ -35,6 +36,7 @@ class Observer:
         estimate: the newest estimate; zero before the first sample.
         impulse: the raw integral of the disturbance that the newest sample completed, if any.
         clock: counts dropped samples and restarts, and knows the typical period.
+        sensing: the front end, which lets through only fresh, well-timed and sane samples.
     """
 
     def __init__(self, config: Config, model: Model | None = None) -> None:
@@ -42,6 +44,8 @@ class Observer:
         self.model = model or build_model(config)
         self.kind = config.observer.kind(self.model)
         self.clock = SampleClock(config.state.timeout)
+        self.sensing = Sensing(config, self.model)
+        self._sample: Sample | None = None
         self.impulse: Impulse | None = None
         self._size = len(self.model.measured_fields)
         self._commands = HeldSignal(np.zeros(len(self.model.joints)))
@@ -55,13 +59,19 @@ class Observer:
         return kind(self.config, self.model)
 
     def update(self, t: float, x: ArrayLike) -> Estimate:
-        """Take the state x stamped t. A non-finite or out-of-order sample is skipped."""
-        t, state = float(t), as_vector("x", x, self._size)
+        """Take the state x stamped t. A sample that is stale, wild or out of order is skipped."""
+        stamp, self.impulse = float(t), None
+        self._sample = self.sensing.read(stamp, as_vector("x", x, self._size), self._sample)
+        t, state, is_fresh, shift, usable = self._sample
+        if not is_fresh:
+            self.estimate = self._exosystem.estimate(stamp)
+            return self.estimate
         previous = self.clock.time
-        tick = self.clock.advance(t, is_usable(state))
-        self.impulse = None
+        tick = self.clock.advance(t, usable)
         if tick is Tick.DROP:
             return self.estimate
+        if shift is not None:
+            tick = Tick.RESUME
         if tick is Tick.STEP:
             self.impulse = self._regressor.step(previous, t, state)
             if self.impulse is not None and not is_usable(self.impulse.value):
@@ -71,14 +81,20 @@ class Observer:
         elif tick is not Tick.STEP:
             self._regressor.start(state)
             self._exosystem.resume(t, t - previous if tick is Tick.RESUME else math.inf)
-        self.estimate = self._exosystem.estimate(t)
+        self.estimate = self._exosystem.estimate(stamp)
         return self.estimate
 
     def record_command(self, t: float, u: ArrayLike) -> None:
         """The command u answers the sample stamped t, and acts from `command.delay` later."""
         command = as_vector("u", u, len(self.model.joints))
         if math.isfinite(t) and is_usable(command):
+            t -= self.sensing.lag
+            self.sensing.record_command(t, command)
             self._commands.hold(t + self.config.command.delay, command)
+
+    def rezero(self, offset: ArrayLike) -> None:
+        """Announce that the positions are about to step by `offset` with no motion (homing)."""
+        self.sensing.rezero(offset)
 
     def retune(self, config: Config) -> None:
         """Take new values of the live parameters. The stack and the tones stay."""

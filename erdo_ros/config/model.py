@@ -35,11 +35,27 @@ class ModelSection(Section):
     )
     guessed: tuple[str, ...] = parameter(
         (),
-        "`axes`: joints whose inertia is a stand-in that `erdo fit` could not determine. "
+        "`axes`, `urdf`: joints whose inertia or scale is a stand-in that `erdo fit` could not "
+        "determine. "
         "`erdo analyze` then says that their shares are rough. Remove a name once it is known.",
     )
     armature: tuple[float, ...] = parameter(
-        (), "`urdf`: rotor inertia seen at each joint; 0 if not set.", unit="kg m²", minimum=0.0
+        (),
+        "`urdf`: rotor inertia seen at each joint; 0 if not set.",
+        unit="effort s²/rad",
+        minimum=0.0,
+    )
+    effort_scale: tuple[float, ...] = parameter(
+        (),
+        "`urdf`: the torque that one unit of each joint's command gives, such as its N m/A; 1 if "
+        "not set. Friction, armature, limits and the disturbance are in the command's unit.",
+        above=0.0,
+    )
+    payload: float = parameter(
+        0.0, "`urdf`: a mass on the outermost link that the URDF lacks.", unit="kg", minimum=0.0
+    )
+    payload_offset: tuple[float, ...] = parameter(
+        (0.0, 0.0, 0.0), "`urdf`: where `payload` sits, in that link's frame.", unit="m"
     )
     urdf: str = parameter("", "`urdf`: path of the URDF file.")
     robot_description: str = parameter("", "`urdf`: the URDF's text, in place of a file.")

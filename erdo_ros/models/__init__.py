@@ -14,7 +14,16 @@ __all__ = ["AffineModel", "AxesModel", "LinearModel", "Mechanism", "Model", "bui
 _FRICTION = ("damping", "coulomb", "coulomb_velocity")
 _KEYS_OF_TYPE = {
     "axes": ("inertia", *_FRICTION, "guessed"),
-    "urdf": ("urdf", "robot_description", "armature", *_FRICTION),
+    "urdf": (
+        "urdf",
+        "robot_description",
+        "armature",
+        "effort_scale",
+        "payload",
+        "payload_offset",
+        *_FRICTION,
+        "guessed",
+    ),
     "linear": ("A", "B", "D", "states"),
     "oscillator": ("D", "states"),
     "python": ("f", "g", "D", "states"),

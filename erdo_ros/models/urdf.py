@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -14,6 +15,7 @@ from erdo_ros.models.mechanism import Mechanism
 from erdo_ros.text import read_text
 
 MAX_URDF_BYTES = 20_000_000
+_PAYLOAD_GYRATION = 0.03  # m, about that of a steel ball of 4 kg
 _ONE_AXIS = ("revolute", "continuous", "prismatic")
 
 
@@ -38,39 +40,58 @@ class UrdfModel(Mechanism):
         self._in_ours = np.argsort(self._in_tree)
         # Added here, not in the tree: Pinocchio 2 would take it and silently ignore it.
         self._armature = per_joint("model.armature", config.model.armature, self.joints, 0.0)
+        self._scale = per_joint("model.effort_scale", config.model.effort_scale, self.joints, 1.0)
+        self._tool = self._tree.getJointId(outermost(robot, kinds))
         self._data = self._tree.createData()
         self._neutral = pin.neutral(self._tree)
-        limits = self._tree.effortLimit[self._in_tree]
+        limits = self._tree.effortLimit[self._in_tree] / self._scale
         self.effort_limit = np.where(limits > 0, limits, np.inf)  # exporters write 0 for "unknown"
         self._refuse_massless_joints(config)
 
     def momentum(self, q: Array, v: Array) -> Array:
         mass = self._pin.crba(self._tree, self._data, self._pose(q))
-        return mass.dot(v[self._in_ours])[self._in_tree] + self._armature * v
+        return mass.dot(v[self._in_ours])[self._in_tree] / self._scale + self._armature * v
 
     def momentum_drift(self, q: Array, v: Array) -> Array:
         pin, pose, velocity = self._pin, self._pose(q), v[self._in_ours]
         drift = velocity.dot(pin.computeCoriolisMatrix(self._tree, self._data, pose, velocity))
         drift -= pin.computeGeneralizedGravity(self._tree, self._data, pose)
-        return drift[self._in_tree] - self.friction(v)
+        return drift[self._in_tree] / self._scale - self.friction(v)
 
     def effort(self, q: Array, v: Array, a: Array) -> Array:
         order = self._in_ours
         effort = self._pin.rnea(self._tree, self._data, self._pose(q), v[order], a[order])
-        return effort[self._in_tree] + self._armature * a + self.friction(v)
+        return effort[self._in_tree] / self._scale + self._armature * a + self.friction(v)
 
     def acceleration(self, q: Array, v: Array, effort: Array) -> Array:
         order, pose = self._in_ours, self._pose(q)
         if not self._armature.any():
-            net = (effort - self.friction(v))[order]
+            net = (self._scale * (effort - self.friction(v)))[order]
             return self._pin.aba(self._tree, self._data, pose, v[order], net)[self._in_tree]
-        net = (effort - self.effort(q, v, np.zeros_like(v)))[order]
-        mass = self._pin.crba(self._tree, self._data, pose) + np.diag(self._armature[order])
+        net = (self._scale * (effort - self.effort(q, v, np.zeros_like(v))))[order]
+        rotors = np.diag((self._scale * self._armature)[order])
+        mass = self._pin.crba(self._tree, self._data, pose) + rotors
         return np.linalg.solve(mass, net).astype(float)[self._in_tree]
 
     def gravity(self, q: Array) -> Array:
         gravity = self._pin.computeGeneralizedGravity(self._tree, self._data, self._pose(q))
-        return gravity[self._in_tree]
+        return gravity[self._in_tree] / self._scale
+
+    @property
+    def moving_mass(self) -> float:
+        return float(sum(body.mass for body in list(self._tree.inertias)[1:]))
+
+    def body_efforts(self, q: Array, v: Array, a: Array) -> Array:
+        """In SI, one row a joint: the links' effort, then a payload's for each of its parameters.
+
+        These are its mass, its three first moments and its six second ones, in the tool's frame.
+        """
+        state = (self._tree, self._data, self._pose(q), v[self._in_ours], a[self._in_ours])
+        efforts = np.empty((len(q), 11))
+        efforts[:, 0] = self._pin.rnea(*state)
+        regressor = self._pin.computeJointTorqueRegressor(*state).reshape(len(q), -1)
+        efforts[:, 1:] = regressor[:, 10 * (self._tool - 1) : 10 * self._tool]
+        return efforts[self._in_tree]
 
     def _pose(self, q: Array) -> Array:
         """Pinocchio's configuration, in which a continuous joint is a cosine and a sine."""
@@ -81,7 +102,7 @@ class UrdfModel(Mechanism):
     def _refuse_massless_joints(self, config: Config) -> None:
         pose = np.linspace(0.3, 0.9, len(self.joints))  # at 0, axes often line up
         mass = np.array([self.momentum(pose, unit) for unit in np.eye(len(pose))])
-        sizes, modes = np.linalg.eigh(np.nan_to_num(mass))
+        sizes, modes = np.linalg.eigh(np.nan_to_num(mass * self._scale))
         if not sizes[0] > 1e-12 * abs(sizes[-1]):
             raise ConfigError(
                 f"in {_origin(config)}, {self.joints[np.abs(modes[:, 0]).argmax()]} moves no "
@@ -113,7 +134,50 @@ def read_robot(config: Config) -> tuple[ElementTree.Element, dict[str, str]]:
         _keep(joint, "parent", "child", "origin", "axis", "limit")
         if joint.get("name") not in names:
             joint.set("type", "fixed")
+    if config.model.payload:
+        mass, offset = config.model.payload, config.model.payload_offset
+        if len(offset) != 3:
+            raise ConfigError(
+                f"model.payload_offset has {len(offset)} values, but needs x, y and z"
+            )
+        add_payload(robot, outermost(robot, names), "erdo_known_payload", mass, offset)
     return robot, {name: movable[name] for name in names}
+
+
+def add_payload(
+    robot: ElementTree.Element, joint: str, name: str, mass: float, offset: tuple[float, ...]
+) -> None:
+    """Fix a compact mass to the link that `joint` moves, at `offset` in its frame."""
+    carrier = next(each for each in robot.findall("joint") if each.get("name") == joint)
+    inertia = mass * _PAYLOAD_GYRATION**2
+    link = ElementTree.fromstring(
+        f'<link name="{name}"><inertial><mass value="{mass}"/><inertia ixx="{inertia}" '
+        f'iyy="{inertia}" izz="{inertia}" ixy="0" ixz="0" iyz="0"/></inertial></link>'
+    )
+    mount = ElementTree.Element("joint", name=f"{name}_mount", type="fixed")
+    ElementTree.SubElement(mount, "parent", link=carrier.findall("child")[0].attrib["link"])
+    ElementTree.SubElement(mount, "child", link=name)
+    ElementTree.SubElement(mount, "origin", xyz=" ".join(map(str, offset)))
+    robot.extend([link, mount])
+
+
+def outermost(robot: ElementTree.Element, names: Iterable[str]) -> str:
+    """Of these joints, the one that is furthest from the base."""
+    links = {
+        joint.get("name"): [
+            end.get("link") for end in (*joint.findall("parent"), *joint.findall("child"))
+        ]
+        for joint in robot.findall("joint")
+    }
+    parents = {ends[-1]: ends[0] for ends in links.values() if ends}
+
+    def depth(name: str) -> int:
+        link, steps = next(iter(links[name]), None), 0
+        while link in parents and steps < len(parents):
+            link, steps = parents[link], steps + 1
+        return steps
+
+    return max(names, key=depth)
 
 
 def with_wraps(config: Config, kinds: dict[str, str]) -> Config:

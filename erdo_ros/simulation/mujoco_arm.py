@@ -7,9 +7,7 @@ import numpy as np
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config, per_joint
 from erdo_ros.errors import ConfigError, require
-from erdo_ros.models.urdf import read_robot
-
-_PAYLOAD_GYRATION = 0.03  # m, about that of a steel ball of 4 kg
+from erdo_ros.models.urdf import add_payload, read_robot
 
 
 class MujocoArm:
@@ -19,20 +17,24 @@ class MujocoArm:
         mujoco = require("mujoco", "mujoco")
         robot, joints = read_robot(config)
         if config.plant.payload:
-            _add_payload(robot, list(joints)[-1], config.plant.payload, config.plant.payload_offset)
+            mass, offset = config.plant.payload, config.plant.payload_offset
+            add_payload(robot, list(joints)[-1], "erdo_payload", mass, offset)
         try:
             self._arm = arm = mujoco.MjModel.from_xml_string(ElementTree.tostring(robot, "unicode"))
         except ValueError as error:
             raise ConfigError(f"plant.engine: mujoco cannot load this URDF: {error}") from error
         arm.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_LIMIT)
         self._places = np.array([arm.joint(name).dofadr[0] for name in joints])
+        self._scale = per_joint("model.effort_scale", config.model.effort_scale, list(joints), 1.0)
         for key, target in (
             ("damping", arm.dof_damping),
             ("coulomb", arm.dof_frictionloss),
             ("armature", arm.dof_armature),
         ):
             values = getattr(config.model, key)
-            target[self._places] = per_joint(f"model.{key}", values, list(joints), 0.0)
+            target[self._places] = self._scale * per_joint(
+                f"model.{key}", values, list(joints), 0.0
+            )
         self._data = mujoco.MjData(arm)
         mujoco.mj_setConst(arm, self._data)
         self._forward = mujoco.mj_forward
@@ -40,22 +42,6 @@ class MujocoArm:
     def rate(self, x: Array, u: Array, w: Array) -> Array:
         data, places, velocity = self._data, self._places, x[len(u) :]
         data.qpos[places], data.qvel[places] = x[: len(u)], velocity
-        data.qfrc_applied[places] = u + w
+        data.qfrc_applied[places] = self._scale * (u + w)
         self._forward(self._arm, data)
         return np.concatenate([velocity, data.qacc[places]])
-
-
-def _add_payload(
-    robot: ElementTree.Element, joint: str, mass: float, offset: tuple[float, ...]
-) -> None:
-    carrier = next(each for each in robot.findall("joint") if each.get("name") == joint)
-    inertia = mass * _PAYLOAD_GYRATION**2
-    link = ElementTree.fromstring(
-        f'<link name="erdo_payload"><inertial><mass value="{mass}"/><inertia ixx="{inertia}" '
-        f'iyy="{inertia}" izz="{inertia}" ixy="0" ixz="0" iyz="0"/></inertial></link>'
-    )
-    mount = ElementTree.Element("joint", name="erdo_payload_mount", type="fixed")
-    ElementTree.SubElement(mount, "parent", link=carrier.findall("child")[0].attrib["link"])
-    ElementTree.SubElement(mount, "child", link="erdo_payload")
-    ElementTree.SubElement(mount, "origin", xyz=" ".join(map(str, offset)))
-    robot.extend([link, mount])

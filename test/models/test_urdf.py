@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from erdo_ros import Config, ConfigError
+from erdo_ros import Config, ConfigError, load_config
 from erdo_ros.models import build_model
 
 pytest.importorskip("pinocchio", reason="needs the urdf extra")
@@ -107,3 +107,28 @@ def test_bad_urdf_gets_a_message_naming_the_cause(keys, cause):
 def test_real_pendulums_urdf_gives_its_measured_gravity(shared_data):
     model = pendulum("", urdf=next((shared_data / "pendulum").glob("*.urdf")))
     assert model.gravity(np.array([np.pi / 2])) == pytest.approx(2.98, rel=0.15)
+
+
+def test_a_scale_and_a_payload_give_what_mujoco_gives():
+    pytest.importorskip("mujoco")
+    from erdo_ros.simulation.mujoco_arm import MujocoArm
+
+    plain = load_config("arm", {"model.armature": [0.1] * 6})
+    scale = np.array([12.0, 11.0, 10.0, 4.0, 3.0, 2.0])
+    in_amperes = {
+        "model.effort_scale": scale.tolist(),
+        "model.armature": (0.1 / scale).tolist(),
+        "model.damping": (plain.model.damping / scale).tolist(),
+        "model.payload": plain.plant.payload,
+        "model.payload_offset": plain.plant.payload_offset,
+        "plant.payload": 0.0,
+    }
+    config = plain.updated(in_amperes)
+    q, v, torque = np.random.default_rng(0).normal(size=(3, 6))
+    x, model = np.r_[q, v], build_model(config)
+    true = MujocoArm(plain).rate(x, torque, 0 * q)
+
+    assert model.rate(x, torque / scale, 0 * q) == pytest.approx(true, rel=1e-4)
+    assert MujocoArm(config).rate(x, torque / scale, 0 * q) == pytest.approx(true, rel=1e-4)
+    assert model.effort(q, v, true[6:]) == pytest.approx(torque / scale, rel=1e-3)
+    assert model.gravity(q) == pytest.approx(-model.momentum_drift(q, 0 * v))

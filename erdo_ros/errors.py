@@ -29,6 +29,10 @@ class HistoryError(ErdoError):
     """A saved history cannot be written, is corrupt, or belongs to another model."""
 
 
+class TuningError(ErdoError):
+    """Tuning was stopped, its measurement is too poor, or its files cannot be written."""
+
+
 class MissingExtraError(ErdoError, ImportError):
     """An optional dependency is not installed."""
 

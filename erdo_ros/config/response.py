@@ -33,6 +33,18 @@ class ResponseSection(Section):
     encoder_step: tuple[float, ...] = parameter(
         (), "The step of each joint's encoder; 0 where none was seen.", unit="rad", minimum=0.0
     )
+    line_joints: tuple[int, ...] = parameter(
+        (),
+        "The joint of each measured line, counted from 0. The lines are the record of what was "
+        "measured, from command to position. The loop uses only the fit to them.",
+        minimum=0,
+    )
+    line_frequencies: tuple[float, ...] = parameter((), "See `line_joints`.", unit="Hz", above=0.0)
+    line_gains: tuple[float, ...] = parameter((), "See `line_joints`.", unit="dB")
+    line_phases: tuple[float, ...] = parameter((), "See `line_joints`.", unit="°")
+    line_uncertainties: tuple[float, ...] = parameter(
+        (), "Each line's standard deviation, over its size.", minimum=0.0
+    )
 
     @property
     def is_measured(self) -> bool:

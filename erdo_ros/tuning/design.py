@@ -1,8 +1,8 @@
 """The feedback that rejects a load best, within a margin, on a joint that is known roughly."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,30 +12,49 @@ from erdo_ros.arrays import Array, ComplexArray
 from erdo_ros.control.tuned_feedback import Feedback, Notch
 from erdo_ros.models.response import Response
 from erdo_ros.tuning.joint import Joint, damping_ratio
+from erdo_ros.tuning.slices import Sliced, finish
 
-PEAK = 2.0
-"""The most that the sensitivity may be, on the measured joint with its uncertainty."""
-CHANGED_PEAK = 5.0
-"""The same after a change of payload or delay."""
 STEP_SHARE = 0.05
 """How much of the limit one encoder step may command."""
 
-# The link's inertia and the resonance, over the measured ones.
-_PAYLOADS = ((1.45, 0.8), (1.2, 0.9), (0.82, 1.1), (0.65, 1.22))
 _LINK_SHARE = 0.88  # of the inertia, where no antiresonance tells it
 _MOST_NOTCHES = 2
-_POPULATION, _GENERATIONS = 48, 160
+_INFEASIBLE = 1e3
 
-Uncertainty = Callable[[Array], Array]
+Radius = Callable[[Array], Array]
 """How far the true response may lie from the fitted one, at frequencies in rad/s."""
+
+
+@dataclass(frozen=True)
+class Demands:
+    """What a design has to meet, and how hard to look for it.
+
+    Attributes:
+        peak: The most that the sensitivity may be, on the joint with its uncertainty.
+        changed_peak: The same after each of the next three, and with one period more of delay.
+        payloads: Factors on the link's inertia and on the resonance.
+        gains: Factors on the whole response.
+        others: Further joints that it might be.
+        fastest: The most derivative gain, in 1/s: about the crossover of the rigid loop.
+    """
+
+    peak: float = 2.0
+    changed_peak: float = 5.0
+    payloads: tuple[tuple[float, float], ...] = ((1.45, 0.8), (1.2, 0.9), (0.82, 1.1), (0.65, 1.22))
+    gains: tuple[float, ...] = ()
+    others: tuple[Joint, ...] = ()
+    fastest: float = math.inf
+    frequencies: int = 260
+    population: int = 48
+    generations: int = 160
 
 
 def design_feedback(
     joint: Joint,
     limit: float,
     encoder_step: float,
-    uncertainty: Uncertainty | None = None,
-    gains: Sequence[float] = (),
+    uncertainty: Radius | None = None,
+    demands: Demands | None = None,
 ) -> Feedback | None:
     """The feedback with the least squared error after a step of load; None where none is safe.
 
@@ -44,50 +63,59 @@ def design_feedback(
         limit: The largest command.
         encoder_step: In rad; 0 where there is none.
         uncertainty: Of the joint's response; none by default.
-        gains: Factors on the joint's response that have to be tolerated like a payload.
+        demands: Those of `erdo tune` by default.
     """
+    return finish(search_feedback(joint, limit, encoder_step, uncertainty, demands or Demands()))
+
+
+def search_feedback(
+    joint: Joint, limit: float, encoder_step: float, uncertainty: Radius | None, demands: Demands
+) -> Sliced[Feedback | None]:
+    """`design_feedback`, in slices."""
     assert joint.inertia is not None
-    rates = frequency_grid(joint)
-    nominal = joint.inertia * joint(rates)
-    changed = [
-        *(joint.inertia * with_payload(joint, *payload, rates) for payload in _PAYLOADS),
-        nominal * np.exp(-1j * rates * joint.period),
-        *(nominal * gain for gain in gains),
-    ]
-    plants = np.array([nominal, *changed], dtype=np.complex64)[:, None]
+    rates = frequency_grid(joint, demands)
+    yield
+    nominal = joint(rates)
+    plants = [nominal, nominal * np.exp(-1j * rates * joint.period)]
+    plants += [nominal * gain for gain in demands.gains]
+    plants += [other(rates) for other in demands.others]
+    for link, shift in demands.payloads:
+        yield
+        plants.append(with_payload(joint, link, shift, rates))
+    yield
+    loops = (joint.inertia * np.array(plants)[:, None]).astype(np.complex64)
     doubt = joint.inertia * uncertainty(rates) if uncertainty else np.zeros_like(rates)
     most_kick = STEP_SHARE * limit / joint.inertia / encoder_step if encoder_step else math.inf
-    weights = np.abs(nominal / rates) ** 2 * np.gradient(rates)
-    resonances = np.abs(strongest_resonances(joint)[:_MOST_NOTCHES])
+    weights = np.abs(joint.inertia * nominal / rates) ** 2 * np.gradient(rates)
 
     def cost(points: Array) -> Array:
         feedback = _feedback_at(np.exp(points.T[:, :, None]))
         controller = feedback.response(rates, joint.period)
-        size, returns = np.abs(controller), 1 + plants * controller.astype(np.complex64)
+        size, returns = np.abs(controller), 1 + loops * controller.astype(np.complex64)
         distances = np.abs(returns)
         kick = (size * (rates**2 > feedback.integral / feedback.derivative)).max(axis=1)
         faults = (
-            np.maximum(1 / PEAK - (distances[0] - size * doubt).min(axis=1), 0)
-            + np.maximum(1 / CHANGED_PEAK - distances[1:].min(axis=(0, 2)), 0)
-            + np.maximum(np.log(kick / most_kick), 0)
+            np.maximum(1 / demands.peak - (distances[0] - size * doubt).min(axis=1), 0)
+            + np.maximum(1 / demands.changed_peak - distances[1:].min(axis=(0, 2)), 0)
+            + np.log(np.maximum(kick / most_kick, 1))
             + (encirclements(returns) != 0).sum(axis=0) * (1 + np.abs(points[:, 0]))
         )
         error = np.log((weights / distances[0].astype(float) ** 2).sum(axis=1))
-        return np.where(faults > 0, 1e3 + faults, error)
+        return np.where(faults > 0, _INFEASIBLE + faults, error)
 
-    best, least = _evolve(cost, *_bounds(joint, resonances))
-    return _feedback_at(np.exp(best).tolist()) if least < 1e3 else None
+    best, least = yield from _evolve(cost, _bounds(joint, demands), demands)
+    return _feedback_at(np.exp(best).tolist()) if least < _INFEASIBLE else None
 
 
-def frequency_grid(joint: Joint) -> Array:
+def frequency_grid(joint: Joint, demands: Demands) -> Array:
     """Rates up to Nyquist's, close together wherever the joint may ring or stand still."""
     nyquist = 0.995 * math.pi / joint.period
-    parts = [np.geomspace(1e-3, 0.7, 7), np.geomspace(1.0, nyquist, 260)]
-    for root in (*strongest_resonances(joint)[:3], *joint.antiresonances()[:2]):
-        around = abs(root.real) * np.sinh(np.linspace(-2.8, 2.8, 15 if root.real else 1))
-        shifts = [1.0] + [shift for _, shift in _PAYLOADS if root in joint.response.poles]
-        parts += [shift * (root.imag + around) for shift in shifts]
-    parts += [root.imag + root.real * np.linspace(-2, 2, 9) for root in joint.resonances()]
+    parts = [np.geomspace(1e-3, 0.7, 7), np.geomspace(1.0, nyquist, demands.frequencies)]
+    around = np.sinh(np.linspace(-2.8, 2.8, 15))
+    parts += [root.imag + root.real * around for root in joint.antiresonances()[:2]]
+    for rank, pole in enumerate(strongest_resonances(joint)):
+        shifts = [1.0, *(shift for _, shift in demands.payloads if rank < 3)]
+        parts += [shift * (pole.imag + pole.real * around) for shift in shifts]
     rates = np.unique(np.concatenate(parts))
     return rates[(rates >= 1e-3) & (rates <= nyquist)]
 
@@ -146,30 +174,35 @@ def _feedback_at(values: Iterable[Any]) -> Feedback:
     return Feedback(proportional, integral, derivative, cutoff * derivative, notches)
 
 
-def _bounds(joint: Joint, resonances: Array) -> tuple[Array, Array]:
-    """For the logarithms of the values that `_feedback_at` takes."""
+def _bounds(joint: Joint, demands: Demands) -> Array:
+    """Rows of the least and the most, for the logarithms of what `_feedback_at` takes."""
     nyquist, lag = math.pi / joint.period, joint.delay + joint.period
-    ranges = [(min(1.0, 0.02 / lag), 1.5 / lag), (0.04, 3.0), (0.35, 3.0), (0.7, 300.0)]
+    fastest = min(1.5 / lag, demands.fastest)
+    ranges = [(min(1.0, fastest / 50), fastest), (0.04, 3.0), (0.35, 3.0), (0.7, 300.0)]
     # Where nothing rings, a notch still serves to roll the gain off.
-    for rate in resonances if len(resonances) else [0.5 / lag]:
+    for rate in np.abs(strongest_resonances(joint)[:_MOST_NOTCHES]).tolist() or [0.5 / lag]:
         highest = min(4 * rate, 0.9 * nyquist)
         ranges += [(min(0.3 * rate, highest / 2), highest), (0.01, 1.5), (0.05, 2.5), (0.4, 2.5)]
-    low, high = np.log(ranges).T
-    return low, high
+    return np.log(ranges).T
 
 
-def _evolve(cost: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, float]:
+def _evolve(
+    cost: Callable[[Array], Array], bounds: Array, demands: Demands
+) -> Sliced[tuple[Array, float]]:
     """Differential evolution, since the best designs lie on ridges where several bounds meet."""
-    random = np.random.default_rng(0)
-    points = random.uniform(low, high, (6, _POPULATION, len(low)))
-    costs = np.concatenate([cost(batch) for batch in points])
-    kept = np.argsort(costs)[:_POPULATION]
-    points, costs = points.reshape(-1, len(low))[kept], costs[kept]
-    for _ in range(_GENERATIONS):
-        leaders = points[np.argsort(costs)[random.integers(_POPULATION // 4, size=_POPULATION)]]
-        first, second = points[random.integers(_POPULATION, size=(2, _POPULATION))]
-        stride = random.uniform(0.4, 0.9, (_POPULATION, 1))
-        trials = points + stride * (leaders - points + first - second)
+    random, count, (low, high) = np.random.default_rng(0), demands.population, bounds
+    points, costs = random.uniform(low, high, (6 * count, len(low))), np.zeros(6 * count)
+    for first in range(0, len(points), count):
+        yield
+        costs[first : first + count] = cost(points[first : first + count])
+    kept = np.argsort(costs)[:count]
+    points, costs = points[kept], costs[kept]
+    for _ in range(demands.generations):
+        yield
+        leaders = points[np.argsort(costs)[random.integers(count // 4, size=count)]]
+        one, other = points[random.integers(count, size=(2, count))]
+        stride = random.uniform(0.4, 0.9, (count, 1))
+        trials = points + stride * (leaders - points + one - other)
         trials = np.where(random.random(points.shape) < 0.9, trials, points).clip(low, high)
         tried = cost(trials)
         better = tried < costs

@@ -1,0 +1,232 @@
+"""Measure joints that take efforts: hold them, excite them, and improve the hold on the way."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from erdo_ros.arrays import Array, ComplexArray, clip
+from erdo_ros.config import Config, per_joint
+from erdo_ros.errors import TuningError
+from erdo_ros.models import Mechanism
+from erdo_ros.tuning.design import Demands, search_feedback
+from erdo_ros.tuning.driver import Driver, envelope
+from erdo_ros.tuning.fit import fit_lines
+from erdo_ros.tuning.guards import SignWatch, StickWatch
+from erdo_ros.tuning.hold import Hold
+from erdo_ros.tuning.lines import Spectra, differenced, estimate, resolution
+from erdo_ros.tuning.slices import Sliced
+from erdo_ros.tuning.stage import PLANS, RAMP, Stage, Target
+from erdo_ros.tuning.uncertainty import Uncertainty, less_damped
+
+_EFFORT_SHARE = 0.08  # the excitation's RMS, of the limit
+_SWING_SHARE = 0.05  # the RMS of the motion that it causes, of the travel
+_VIBRATION = (1.0, 0.35)  # that motion's RMS speed, of the sweep's: without and with friction
+_URGENT = 55.0  # 1/s; the hold's speed when a joint is about to leave its travel
+_SUSPECT = 12.0  # 1/s; a joint that needs less is not running away
+_MOST_RINGINGS = 5
+_HOLDING = Demands(
+    peak=1.8,
+    changed_peak=4.0,
+    payloads=((1.0, 0.94), (1.0, 1.06)),
+    gains=(0.5, 1.5),
+    fastest=120.0,
+    frequencies=70,
+    population=16,
+    generations=70,
+)
+_POSITION, _MOTION, _NET, _FRICTION = range(4)
+
+
+def inertias(model: Mechanism, position: Array) -> Array:
+    """The diagonal of the mass matrix."""
+    return np.diag([model.momentum(position, unit) for unit in np.eye(len(position))])
+
+
+def spare_efforts(config: Config, model: Mechanism, position: Array, travel: Array) -> Array:
+    """What each limit leaves beside the weight. With no limit: a brisk swing through the travel."""
+    limits = config.command.limits(model)
+    spare = np.maximum(limits - np.abs(model.gravity(position)), limits / 4)
+    return np.where(np.isfinite(limits), spare, inertias(model, position) * travel * 20.0**2)
+
+
+class Efforts(Driver):
+    """A URDF's joints are coupled. There each joint's motion is its row of M(q) q over its own
+    inertia, which by the model answers to that joint's effort alone."""
+
+    COLUMNS = 4
+
+    def __init__(self, config: Config, model: Mechanism, start: Array, travel: Array) -> None:
+        super().__init__(config, model, start, travel)
+        count, command = len(start), config.command
+        self._is_coupled = config.model.type == "urdf" and count > 1
+        self.groups = [list(range(count))] if self._is_coupled else self.groups
+        self.inertia, self._limits = inertias(model, start), command.limits(model)
+        self.spare = spare_efforts(config, model, start, travel)
+        self._speed = np.minimum(self._speed, RAMP * 0.15 * self.spare / self.inertia)
+        load = per_joint("command.safe", command.safe, model.joints, 0.0)
+        load *= config.model.type == "axes"  # a URDF gives the weight itself
+        rows = np.column_stack([self.inertia, self.spare, travel, load]).tolist()
+        self._holds = [Hold(*row) for row in rows]
+        self._signs = [SignWatch(inertia, spare) for inertia, spare, *_ in rows]
+        self._stick = StickWatch(model.joints, self.spare, self._limits, self.inertia)
+        self._friction = np.minimum(model.coulomb, 0.3 * self.spare)
+        self._mobility: dict[int, tuple[Array, Array]] = {}
+        self._offset = self._error = self._drift = self._motion = self._net = np.zeros(count)
+        self._pushed, self._sent = np.zeros(count), load + model.gravity(start)
+
+    def sizes(self, stage: Stage, joint: int) -> Array:
+        rates, hold = stage.rates, self._holds[joint]
+        # Speed over effort. The motor may be lighter than the encoder shows, behind a spring.
+        mobility = np.where(rates > 60.0, 2.5, 1.0) / (hold.inertia * np.hypot(rates, hold.speed))
+        if joint in self._mobility:
+            mobility = np.maximum(mobility, envelope(*self._mobility[joint], rates))
+        rubs = self._friction[joint] > 0.003 * self.spare[joint]
+        speed = _VIBRATION[bool(rubs)] * stage.speed(self._reach)[joint]
+        bounds = (
+            np.minimum(speed, _SWING_SHARE * self._travel[joint] * rates) / mobility,
+            np.minimum(_EFFORT_SHARE * self.spare[joint], 0.2 * self._rate_limit[joint] / rates),
+        )
+        return np.minimum(bounds[0], stage.plan.level * bounds[1]) * math.sqrt(2 / len(rates))
+
+    def command(self, offset: Array, target: Target, step: float, period: float) -> Array:
+        model, position, error = self._model, self._start + offset, offset - target.position
+        moved, weighted = offset - self._offset, error
+        if self._is_coupled:
+            moved = model.momentum(position, moved) / self.inertia
+            weighted = model.momentum(position, error) / self.inertia
+        self._motion = self._motion + moved
+        lag = math.exp(-step / 0.03)
+        self._drift = lag * self._drift + (1 - lag) / step * (error - self._error)
+        self._offset, self._error = offset, error
+        rooms = (self._travel - self._reach).tolist()
+        urges = list(map(_urge, error.tolist(), self._drift.tolist(), rooms))
+        most, held = min(_URGENT, 0.5 / (self._config.command.delay + period)), []
+        for hold, each, urge in zip(self._holds, weighted.tolist(), urges, strict=True):
+            held.append(
+                hold(each, min(max(urges) if self._is_coupled else urge, most), step, period)
+            )
+        weight = model.gravity(position)
+        self._pushed = self._friction * np.sign(target.velocity)
+        u = weight + self._pushed + held + target.excitation
+        u = clip(u + model.momentum(position, target.acceleration), self._limits)
+        if self._config.command.rate_limit:
+            u = self._sent + clip(u - self._sent, self._rate_limit * step)
+        self._sent, self._net = u, u - weight - self._pushed
+        self._watch(urges, target, u - weight, step)
+        return u
+
+    def columns(self) -> tuple[Array, ...]:
+        return self._offset, self._motion, self._net, self._pushed
+
+    def why_outside(self, joint: int) -> str:
+        return self._wrong_sign(joint) if self._signs[joint].is_reversed() else ""
+
+    def _watch(self, urges: list[float], target: Target, effort: Array, step: float) -> None:
+        self._friction = self._stick(
+            self._offset, target.position, self._sent, self._friction, step
+        )
+        rows = zip(self._signs, self._holds, self._motion.tolist(), effort.tolist(), strict=True)
+        for joint, (sign, hold, motion, push) in enumerate(rows):
+            is_new = sign.take(motion, push, step)
+            if is_new and urges[joint] > _SUSPECT and hold.inertia > 0 and sign.is_reversed():
+                # Let go now, it would coast far. So it is caught first.
+                hold.reverse()
+                self._friction[joint], self.verdict = 0.0, self._wrong_sign(joint)
+            if len(hold.ringing) >= _MOST_RINGINGS:
+                raise TuningError(
+                    f"{self._model.joints[joint]} keeps oscillating at about "
+                    f"{hold.ringing[-1] / math.tau:.3g} Hz under the gentlest loop that keeps it "
+                    "in its travel. Check model.inertia and command.delay, or allow more travel"
+                )
+
+    def _wrong_sign(self, joint: int) -> str:
+        return (
+            f"{self._model.joints[joint]} moves against its command: the sign of its motor or of "
+            "its encoder is wrong. Reverse one of them, and check the order of model.joints"
+        )
+
+    def learn(self, stages: list[Stage], group: list[int]) -> Sliced[None]:
+        experiments = []
+        for stage, excited in zip(stages, group, strict=True):
+            spectra: dict[int, list[ComplexArray]] = {_POSITION: [], _MOTION: [], _NET: []}
+            for joint in group:
+                for column, found in spectra.items():
+                    yield
+                    signal = stage.signal(column, joint)
+                    if column != _NET:
+                        signal = np.diff(signal, 2, prepend=signal[1], append=signal[-2])
+                        signal /= stage.period**2
+                    found.append(stage.spectrum(signal))
+            moves, motions, commands = (np.stack(each, axis=-1)[:, 1:] for each in spectra.values())
+            experiments.append(Spectra(commands, motions))
+            yield
+            self._note_mobility(stage, excited, moves, group)
+            yield from self._note_friction(stage, excited)
+        yield
+        stage = stages[-1]
+        lines, matrix = estimate(stage.rates, experiments, differenced(stage.rates, stage.period))
+        self.coupling = matrix if self._is_coupled else None
+        for joint, each in zip(group, lines, strict=True):
+            self.findings[joint].lines.append(each)
+            if stage.plan in PLANS[:-2]:
+                self.background.append(self._improve_hold(joint, stage.period))
+
+    def _note_mobility(
+        self, stage: Stage, joint: int, moves: ComplexArray, group: list[int]
+    ) -> None:
+        sizes = np.abs(moves)
+        clear = np.maximum(sizes[0] - 2 * sizes[1:].max(axis=0), 0.0)
+        # A coupled joint's motion counts as this one's, in proportion to its own travel.
+        clear = (clear * (self._travel[joint] / self._travel[group])).max(axis=1)
+        self._mobility[joint] = clear / stage.rates / stage.sizes[joint], stage.rates
+        positions = self.findings[joint].positions = stage.column(_POSITION, joint)
+        late = positions[len(positions) // 2 :]
+        self._strays[joint] = max(np.abs(late).max() - 0.9 * stage.reach[joint], 0.0)
+
+    def _note_friction(self, stage: Stage, joint: int) -> Sliced[None]:
+        """Inertia, weight and ripple store energy. Only friction is in phase with the speed."""
+        yield
+        position, reach = stage.signal(_POSITION, joint), max(round(0.005 / stage.period), 1)
+        padded = np.pad(position, reach, mode="edge")
+        speed = (padded[2 * reach :] - padded[: -2 * reach]) / (2 * reach * stage.period)
+        effort = stage.signal(_NET, joint) + stage.signal(_FRICTION, joint)
+        effort = np.roll(effort, round(self._config.command.delay / stage.period))
+        found = []
+        for signal in (speed, np.sign(speed), effort):
+            yield
+            found.append(stage.spectrum(signal)[:, 0])
+        speeds, signs, efforts = found
+        if abs(speeds[0]) < 0.3 * stage.speed(stage.reach)[joint]:
+            return
+        resistance, share = (efforts[0] / speeds[0]).real, (signs[0] / speeds[0]).real
+        noise = abs(efforts[2] - efforts[0] / speeds[0] * speeds[2]) / abs(speeds[0])
+        self.findings[joint].friction.append((resistance, noise, share))
+        if share > 0:
+            coulomb = (resistance - self._model.damping[joint]) / share
+            self._friction[joint] = min(max(coulomb, 0.0), 0.3 * self.spare[joint])
+
+    def _improve_hold(self, joint: int, period: float) -> Sliced[None]:
+        findings, hold = self.findings[joint], self._holds[joint]
+        lines = findings.lines[-1]
+        fit = yield from fit_lines(lines, period, self._config.command.delay, True, most_modes=3)
+        assert fit.joint.inertia is not None
+        if fit.doubt > 0.25 or not 0.2 < fit.joint.inertia / self.inertia[joint] < 5:
+            return
+        self._signs[joint].is_proven = True
+        yield
+        step = resolution(findings.positions)
+        yield
+        doubt = Uncertainty(lines, fit.joint)
+        demands = replace(_HOLDING, fastest=min(_HOLDING.fastest, hold.fastest))
+        careful = less_damped(fit.joint)
+        design = yield from search_feedback(careful, self.spare[joint], step, doubt, demands)
+        if design is not None and not self.verdict:
+            hold.adopt(design, fit.joint.inertia, period)
+
+
+def _urge(error: float, drift: float, room: float) -> float:
+    """The speed of a hold, in 1/s, that stops this drift in the room left, and a slow push too."""
+    used = min(abs(error) / room, 0.95)
+    outwards = max(drift if error > 0 else -drift, 0.0)
+    return 1.5 * outwards / (room * (1 - used)) + 0.6 * _URGENT * max(used - 0.25, 0.0)

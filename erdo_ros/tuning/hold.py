@@ -1,0 +1,151 @@
+"""Keep one joint near a reference while little is known of it."""
+
+import math
+from collections import deque
+
+from erdo_ros.control.tuned_feedback import Feedback, Notch
+
+_GENTLEST = 3.0  # 1/s; so little cannot undo a resonance's own damping, on either side of it
+_RELAXING = 0.7  # s
+_GLIDE = 4.0  # 1/s; how fast the gains rise to a new design
+_MOST_OVER_DESIGN = 1.5
+_MOST_EFFORT = 0.5  # of the limit, beside the load
+_RINGS_ABOVE = 30.0  # rad/s
+_SWING = 0.05  # the RMS of a ringing: in the position, of the travel
+_MURMUR, _ROAR = 0.05, 0.25  # and in the feedback, of the limit
+
+
+class Hold:
+    """A PID that starts too soft to shake anything, and is stiffened only as far as is needed.
+
+    Its speed is its derivative gain over the inertia, and the other gains follow. `adopt` replaces
+    it by one that was designed on a measurement. If the joint rings, it is soft again at once,
+    with a notch there.
+
+    Attributes:
+        speed: In 1/s.
+        ringing: The rate of each ringing so far that took much of the command, in rad/s.
+        fastest: The most speed that a design should have, after those.
+    """
+
+    def __init__(self, inertia: float, limit: float, travel: float, load: float) -> None:
+        self._guess = self.inertia = inertia
+        self._limit, self._load = limit, load
+        self._design: Feedback | None = None
+        self._notches: list[_Biquad] = []
+        self._notched: list[float] = []
+        self._meters, self._most_swing = (_Meter(), _Meter()), _SWING * travel
+        self._error = self._rough = self._smooth = self._urged = self._quiet_for = 0.0
+        self.speed, self.fastest = _GENTLEST, math.inf
+        self.ringing: list[float] = []
+
+    def __call__(self, error: float, urge: float, step: float, period: float) -> float:
+        """The effort against this error. `urge` is the speed that staying in the travel needs."""
+        rate, self._error = (error - self._error) / step, error
+        self._urged = max(urge, self._urged * math.exp(-step / _RELAXING))
+        if (design := self._design) is None:
+            self.speed = speed = min(
+                [max(self._urged, _GENTLEST), *(r / 2.5 for r in self._notched)]
+            )
+            stiffness, integral = speed**2 / 3, speed**3 / 25
+            first = second = -math.expm1(-5 * speed * step)
+        else:
+            most = min(max(self._urged / design.derivative, 1.0), _MOST_OVER_DESIGN)
+            self.speed = speed = min(self.speed * math.exp(_GLIDE * step), most * design.derivative)
+            scale = speed / design.derivative
+            stiffness, integral = design.proportional * scale**2, design.integral * scale**3
+            first, second = -math.expm1(-design.cutoff * step), 1.0
+        self._rough += first * (self.inertia * (stiffness * error + speed * rate) - self._rough)
+        self._smooth += second * (self._rough - self._smooth)
+        effort = self._smooth
+        for notch in self._notches:
+            effort = notch(effort)
+        load = self._load - self.inertia * integral * error * step
+        self._load = min(max(load, -self._limit), self._limit)
+        self._listen(error, effort, step, period)
+        most = _MOST_EFFORT * self._limit
+        return self._load - min(max(effort, -most), most)
+
+    def adopt(self, design: Feedback, inertia: float, period: float) -> None:
+        """Go over to a design for this inertia, unless it is softer than the joint needs now."""
+        if self._design is None and inertia * design.proportional < self._stiffness() / 2:
+            return
+        self.speed = min(self.speed * self.inertia / inertia, design.derivative)
+        self._design, self.inertia = design, inertia
+        self._notches = [_Biquad(notch, period, self._smooth) for notch in design.notches]
+        self._most_swing = max(self._most_swing, 1.5 * self._meters[0].size)
+
+    def reverse(self) -> None:
+        """Push the other way, for a motor whose sign is wrong."""
+        self._guess = self.inertia = -self._guess
+        self._design, self._notches = None, []
+        self._load = self._rough = self._smooth = 0.0
+
+    def _stiffness(self) -> float:
+        return self.inertia * self.speed**2 / 3
+
+    def _listen(self, error: float, effort: float, step: float, period: float) -> None:
+        is_soft, (position, command) = self._design is None, self._meters
+        corner = max(2 * self.speed, _RINGS_ABOVE) if is_soft else _RINGS_ABOVE
+        position.take(error, corner, step)
+        command.take(effort, corner, step)
+        # A notch costs the soft loop little, so there a murmur is enough.
+        most = (_MURMUR if is_soft else _ROAR) * self._limit
+        loud = command if command.size > most else position
+        self._quiet_for -= step
+        if self._quiet_for > 0 or (loud is position and position.size < self._most_swing):
+            return
+        if not (rate := loud.rate) or (is_soft and rate < corner):
+            return  # the loop's own motion, which a notch would only slow
+        self.ringing += [rate] * (command.size > _ROAR * self._limit)
+        self._most_swing, self._quiet_for = max(self._most_swing, 1.5 * position.size), 0.2
+        if not is_soft:
+            self.fastest, self._notches, self._notched = self.speed / 2, [], []
+            self._design, self.inertia = None, self._guess
+            self._rough = self._smooth = 0.0
+        if rate > _RINGS_ABOVE:
+            apart = [each for each in self._notched if not 0.7 < each / rate < 1.4]
+            self._notched = [*apart[-1:], rate]
+            notches = [Notch(each, 0.02, each, 0.5) for each in self._notched]
+            self._notches = [_Biquad(notch, period, self._smooth) for notch in notches]
+
+
+class _Biquad:
+    def __init__(self, notch: Notch, period: float, steady: float) -> None:
+        self._terms = b0, _, b2, _, a2 = notch.coefficients(period)
+        self._first, self._second = steady * (1 - b0), steady * (b2 - a2)
+
+    def __call__(self, value: float) -> float:
+        b0, b1, b2, a1, a2 = self._terms
+        out = b0 * value + self._first
+        self._first, self._second = b1 * value - a1 * out + self._second, b2 * value - a2 * out
+        return out
+
+
+class _Meter:
+    """The RMS of a signal above a corner, and the rate at which that part swings."""
+
+    def __init__(self) -> None:
+        self._slow = self._slower = self._power = self._time = self.size = 0.0
+        self._side = 1.0
+        self._crossings: deque[float] = deque(maxlen=5)
+
+    def take(self, value: float, corner: float, step: float) -> None:
+        share = -math.expm1(-corner * step)
+        self._slow += share * (value - self._slow)
+        self._slower += share * (value - self._slow - self._slower)
+        fast = (value - self._slow - self._slower) / (1 - share / 2) ** 2
+        self._power += share / 2 * (fast * fast - self._power)
+        self._time, self.size = self._time + step, math.sqrt(self._power)
+        if fast * self._side > 0.5 * self.size:
+            self._side = -self._side
+            self._crossings.append(self._time)
+
+    @property
+    def rate(self) -> float:
+        """In rad/s; 0 unless the last two cycles were regular."""
+        if len(times := self._crossings) < 5:
+            return 0.0
+        one, other = times[2] - times[0], times[4] - times[2]
+        is_regular = 0.7 < one / other < 1.4 and self._time - times[4] < other
+        return 2 * math.tau / (one + other) * is_regular

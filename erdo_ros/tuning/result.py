@@ -1,0 +1,161 @@
+"""From a finished experiment to each joint's model and feedback, or to why there is none."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from erdo_ros.config import Config
+from erdo_ros.control.tuned_feedback import Feedback
+from erdo_ros.errors import TuningError
+from erdo_ros.models import Mechanism
+from erdo_ros.models.response import Response
+from erdo_ros.tuning.coupling import common_scale, coupling_matrix, gain_range
+from erdo_ros.tuning.design import Demands, design_feedback
+from erdo_ros.tuning.driver import Findings
+from erdo_ros.tuning.efforts import Efforts
+from erdo_ros.tuning.experiment import Experiment
+from erdo_ros.tuning.fit import Fit, fit_lines
+from erdo_ros.tuning.joint import Joint
+from erdo_ros.tuning.lines import Lines, encoder_step, resolution
+from erdo_ros.tuning.slices import finish
+from erdo_ros.tuning.uncertainty import Uncertainty, less_damped
+
+_FEWEST_CLEAR = 12  # lines
+_MOST_DOUBT = 0.15  # of the inertia
+_MOST_MISFIT = 0.3  # the median, over the clear lines
+_UNIT_GAIN = 0.02  # a drive that is this near to 1 at 0 Hz has an integrator
+
+
+@dataclass(frozen=True)
+class TunedJoint:
+    """Attributes:
+    joint: The fit. With efforts, its G is 1 at 0 Hz.
+    band: Where tones can be cancelled, in Hz.
+    resolution: The encoder's step, or one as noisy as the sensor, in rad.
+    feedback: For the fit's inertia; None with set points.
+    model_inertia: What the rough model has for that inertia.
+    """
+
+    name: str
+    lines: Lines
+    joint: Joint
+    uncertainty: Uncertainty
+    band: tuple[float, float]
+    encoder_step: float
+    resolution: float
+    coulomb: float = 0.0
+    feedback: Feedback | None = None
+    model_inertia: float = 1.0
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Attributes:
+    rough: The configuration that tuning began with.
+    slowed: The factor by which coupling between the joints has slowed every loop.
+    """
+
+    rough: Config
+    joints: tuple[TunedJoint, ...]
+    delay: float
+    seconds: float
+    slowed: float = 1.0
+
+
+def conclude(config: Config, model: Mechanism, experiment: Experiment) -> Tuning:
+    """Raises TuningError where the measurement is too poor to design from."""
+    driver, period, is_rigid = experiment.driver, experiment.period, not model.takes_positions
+    lines = [Lines.joined(findings.lines[-2:]) for findings in driver.findings]
+    fits = [finish(fit_lines(each, period, config.command.delay, is_rigid)) for each in lines]
+    # One delay serves all joints. What each has beyond the shortest goes into its modes.
+    delay = min(fit.joint.delay for fit in fits)
+    fits = [
+        fit
+        if fit.joint.delay == delay
+        else finish(fit_lines(each, period, delay, is_rigid, fixed=True))
+        for each, fit in zip(lines, fits, strict=True)
+    ]
+    joints = list(map(_measured, model.joints, lines, fits, driver.findings))
+    if not isinstance(driver, Efforts):
+        return Tuning(config, tuple(joints), delay, experiment.time)
+
+    demands, coupling, scale = Demands(), None, 1.0
+    if driver.coupling is not None:
+        coupling = coupling_matrix(driver.coupling, [each.lines[-1] for each in driver.findings])
+        demands = replace(demands, gains=gain_range(coupling))
+    feedbacks = [_designed(*pair, demands) for pair in zip(joints, driver.spare, strict=True)]
+    if coupling is not None:
+        found = common_scale(coupling, [each.joint for each in joints], feedbacks, demands.peak)
+        if found is None:
+            raise TuningError(
+                "the joints move one another too differently from the URDF for a safe design. "
+                "Check its masses, its tool and model.armature"
+            )
+        scale = found
+    joints = [
+        replace(each, feedback=feedback.scaled(scale), model_inertia=float(inertia))
+        for each, feedback, inertia in zip(joints, feedbacks, driver.inertia, strict=True)
+    ]
+    return Tuning(config, tuple(joints), delay, experiment.time, scale)
+
+
+def _measured(name: str, lines: Lines, fit: Fit, findings: Findings) -> TunedJoint:
+    joint, coulomb = fit.joint, 0.0
+    _refuse_poor(name, lines, fit)
+    if joint.inertia is None:
+        level = float(joint.response(0.0).real)
+        if abs(level - 1) < _UNIT_GAIN:
+            direct, residues = joint.response.direct / level, joint.response.residues / level
+            joint = replace(joint, response=Response(direct, joint.response.poles, residues))
+    else:
+        coulomb = _coulomb(findings, joint.damping)
+    uncertainty = Uncertainty(lines, joint)
+    if (band := uncertainty.band()) is None:
+        raise TuningError(f"the measurement of {name} is too poor: its phase is known nowhere")
+    steps = encoder_step(findings.positions), resolution(findings.positions)
+    return TunedJoint(name, lines, joint, uncertainty, band, *steps, coulomb)
+
+
+def _refuse_poor(name: str, lines: Lines, fit: Fit) -> None:
+    clear, start = lines.is_clear(), f"the measurement of {name} is too poor to design from"
+    inertia = fit.joint.inertia
+    if clear.sum() < _FEWEST_CLEAR or (inertia is not None and fit.doubt > _MOST_DOUBT):
+        is_sensor = np.median(lines.floor / lines.uncertainty) > 0.4
+        cause = "its sensor's noise or steps" if is_sensor else "disturbances that do not repeat"
+        louder = "command.limit" if inertia is not None else "controller.max_correction"
+        raise TuningError(
+            f"{start}: {cause} drown it. Only {clear.sum()} of {len(clear)} frequencies are clear. "
+            f"Allow more motion with tune.travel and {louder}, or quieten the machine"
+        )
+    misfit = np.median(np.abs(fit.joint(lines.rates) / lines.response - 1)[clear])
+    if misfit > _MOST_MISFIT:
+        raise TuningError(
+            f"{start}: no linear model comes nearer to it than {misfit:.0%}. Look for backlash, "
+            "sticking, a loose part or a second controller, and allow more in tune.travel"
+        )
+    if inertia is not None and inertia < 0:
+        raise TuningError(
+            f"{name} moves against its command: the sign of its motor or of its encoder is wrong"
+        )
+
+
+def _coulomb(findings: Findings, damping: float) -> float:
+    """What the sweep's resistance has beyond the viscous part; 0 where that may be noise."""
+    if not findings.friction:
+        return 0.0
+    resistance, noise, share = np.array(findings.friction[-2:]).T
+    coulomb = float((resistance - damping).sum() / share.sum())
+    doubt = (np.linalg.norm(noise) + 0.1 * damping * len(noise)) / share.sum()
+    return coulomb if coulomb > 2 * doubt else 0.0
+
+
+def _designed(tuned: TunedJoint, limit: float, demands: Demands) -> Feedback:
+    if tuned.coulomb:
+        demands = replace(demands, others=(less_damped(tuned.joint),))
+    feedback = design_feedback(tuned.joint, limit, tuned.resolution, tuned.uncertainty, demands)
+    if feedback is None:
+        raise TuningError(
+            f"the measurement of {tuned.name} is too uncertain for any feedback to keep a "
+            f"sensitivity peak of {demands.peak:g}. Allow more motion with tune.travel"
+        )
+    return feedback

@@ -9,7 +9,6 @@ _GENTLEST = 3.0  # 1/s; so little cannot undo a resonance's own damping, on eith
 _RELAXING = 0.7  # s
 _GLIDE = 4.0  # 1/s; how fast the gains rise to a new design
 _MOST_OVER_DESIGN = 1.5
-_MOST_EFFORT = 0.5  # of the limit, beside the load
 _RINGS_ABOVE = 30.0  # rad/s
 _SWING = 0.05  # the RMS of a ringing: in the position, of the travel
 _MURMUR, _ROAR = 0.05, 0.25  # and in the feedback, of the limit
@@ -63,8 +62,7 @@ class Hold:
         load = self._load - self.inertia * integral * error * step
         self._load = min(max(load, -self._limit), self._limit)
         self._listen(error, effort, step, period)
-        most = _MOST_EFFORT * self._limit
-        return self._load - min(max(effort, -most), most)
+        return self._load - effort
 
     def adopt(self, design: Feedback, inertia: float, period: float) -> None:
         """Go over to a design for this inertia, unless it is softer than the joint needs now."""

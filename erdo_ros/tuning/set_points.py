@@ -17,6 +17,7 @@ _FOLLOWS = 0.2  # a drive that makes this share of the sweep is a servo, and not
 _VIBRATION = 0.35  # a servo's set point: the excitation's RMS speed, of the sweep's
 _SWING_SHARE = 0.06  # the RMS of the motion that the excitation causes, of the travel
 _PRECISION = 0.04  # which a line is made louder for
+_LONGEST_LAG = 0.1  # s
 _POSITION, _SET_POINT = range(2)
 
 
@@ -31,6 +32,7 @@ class SetPoints(Driver):
         self._most = np.minimum(config.controller.max_correction, travel)
         self._speed = np.minimum(self._speed, 0.4 * self._rate_limit)
         self._follows = np.ones(len(start))  # at the sweep's frequency
+        self._lags = np.zeros(len(start))
         self._level, self._sent = np.ones(len(start)), np.zeros(len(start))
         self._earlier: dict[int, tuple[Array, Lines]] = {}
 
@@ -74,9 +76,11 @@ class SetPoints(Driver):
 
     def learn(self, stages: list[Stage], group: list[int]) -> Sliced[None]:
         (stage,), (joint,), spectra = stages, group, []
+        # With the lag taken out, what differs from stroke to stroke does not pass for noise.
+        late = round(self._lags[joint] / stage.period)
         for column in (_SET_POINT, _POSITION):
             yield
-            signal = stage.signal(column, joint)
+            signal = np.roll(stage.signal(column, joint), late * (column == _SET_POINT))
             spectra.append(stage.spectrum(np.diff(signal, prepend=signal[0]))[..., None])
         yield
         # The sweep is the slowest line, and by far the loudest: it tells the drive's lag.
@@ -84,6 +88,7 @@ class SetPoints(Driver):
         rates = np.append(stage.sweep_rate, stage.rates)[first:]
         shaping = -np.expm1(-1j * stage.period * rates)  # of the difference, which whitens both
         commands, motions = spectra[0][:, first:] / shaping[:, None], spectra[1][:, first:]
+        shaping *= np.exp(1j * rates * late * stage.period)
         (lines,), _ = estimate(rates, [Spectra(commands, motions)], shaping)
         findings = self.findings[joint]
         findings.lines.append(lines)
@@ -92,6 +97,8 @@ class SetPoints(Driver):
         self._level[joint] = 1.0
         if not first:
             self._follows[joint] = abs(lines.response[0])
+            lag = -np.angle(lines.response[0]) / stage.sweep_rate
+            self._lags[joint] = np.clip(lag, 0.0, _LONGEST_LAG) * (self._follows[joint] > _FOLLOWS)
             apart = findings.positions - self._follows[joint] * stage.column(_SET_POINT, joint)
             self._strays[joint] = np.abs(apart).max()
         self._judge(joint, lines, stage)

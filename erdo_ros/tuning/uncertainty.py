@@ -12,6 +12,7 @@ from erdo_ros.tuning.lines import Lines, local_median
 _AVERAGED = 0.4  # of a line's uncertainty is left in a fit that rests on its neighbours too
 _MOST_SHARE = 0.3  # of the response; where a disturbance drowns more, the fit bridges the gap
 _HIDDEN = 2.5  # a resonance this many times the sensor's noise may have gone unseen
+_FAINT = 0.003  # of a drive's peak gain; with less, no bounded set point cancels anything
 _CANCELS = 0.6  # this share of doubt turns the phase by under 40°, and 90° would still converge
 
 
@@ -37,10 +38,12 @@ class Uncertainty:
         """The lowest and the highest frequency, in Hz, of the lines whose phase can be trusted."""
         rates, size = self._rates, np.abs(self._joint(self._rates))
         is_known = local_median(1.0 * (self._share * size + self._floor < _CANCELS * size), 3) > 0
+        # Below its lowest line a mass is still a mass, and a drive that follows still follows.
+        is_mass = self._joint.inertia is not None
+        is_open = is_mass or abs(self._joint.response(0.0)) > _FAINT * size.max()
+        is_known &= is_mass | (size > _FAINT * size.max())
         if not is_known.any():
             return None
-        # Below its lowest line a mass is still a mass, and a drive that follows still follows.
-        is_open = self._joint.inertia is not None or is_known[0]
         lowest, highest = rates[is_known][[0, -1]] / math.tau
         return 0.0 if is_open else float(lowest), float(highest)
 

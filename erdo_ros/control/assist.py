@@ -27,10 +27,6 @@ class Assist(Commander):
         self.assistance = np.zeros(len(self.model.joints))
         self.reset()
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return ()
-
     def _take_limits(self, config: Config) -> None:
         super()._take_limits(config)
         given = config.controller.assist_limit
@@ -41,7 +37,9 @@ class Assist(Commander):
     def reset(self, command: ArrayLike | None = None) -> None:
         super().reset(command)
         self._forecast.reset(1.0)
-        self._compensation = build_compensation(self.config, self.model, self._forecast)
+        self._compensation = build_compensation(
+            self.config, self.model, self._forecast, self._gains
+        )
         self._faded_in = 0.0
 
     def step(
@@ -63,15 +61,24 @@ class Assist(Commander):
             compensation.bias = self._forecast.bias
         if tick is not Tick.STEP or shift is not None:
             compensation.interrupt()
-        compensation.update(clock, state, self._gains.observer_bandwidth)
+            self._interrupt_guards()
+        compensation.update(clock, state)
         self._faded_in = min(self._faded_in + clock.step / self.config.controller.fade_time, 1.0)
         cancellation = self._cancellation(t + self.config.command.delay, state)
         if not is_usable(cancellation):  # the model has no value at this state
-            self._compensation = build_compensation(self.config, self.model, self._forecast)
+            self._compensation = build_compensation(
+                self.config, self.model, self._forecast, self._gains
+            )
             self.assistance = 0.0 * command
             return self._send(t, command)
+        feedback = -compensation.bias
+        if (filtering := self._filtering(feedback)) is not None:
+            cancellation, feedback = cancellation - filtering, feedback + filtering
         self.assistance = clip(-self._faded_in * cancellation, self._assist_limit)
-        return self._pass_on(t, command)
+        u = self._pass_on(t, command)
+        if self._guards:
+            self._guards.watch(t, state, feedback, self._last, compensation, self.sensing)
+        return u
 
     def _pass_on(self, t: float, command: Array) -> Array:
         u = self._send(t, command + self.assistance)

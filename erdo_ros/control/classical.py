@@ -6,6 +6,8 @@ import numpy as np
 
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
+from erdo_ros.control.calm import Calm
+from erdo_ros.control.gains import Gains
 from erdo_ros.models import Model
 from erdo_ros.observer.regressor import build_regressor
 from erdo_ros.timing import HeldSignal
@@ -23,18 +25,19 @@ class ClassicalObserver:
         bias: the estimate, one value a channel.
     """
 
-    def __init__(self, config: Config, model: Model) -> None:
+    def __init__(self, config: Config, model: Model, gains: Gains) -> None:
+        self._gains, self._calm = gains, Calm(gains)
         self._delay, self._ratio = config.command.delay, config.observer.velocity_ratio
         self._from_positions = model.derives_velocity
         self._inputs = HeldSignal(np.zeros(len(model.joints)))
         self._regressor = build_regressor(model, self._inputs, False)
         self.bias = np.zeros(len(model.channels))
-        self._bandwidth: Array | float = math.nan
-        self._step = math.nan
+        self._share, self._bandwidth, self._step = gains.share, math.nan, math.nan
 
     def start(self, x: Array) -> None:
         """Begin at this state, which does not follow on from the last. The bias stays."""
         self._regressor.start(x)
+        self._calm.restart()
         self._momentum_error = self._position_error = np.zeros_like(self.bias)
 
     def assume(self, effort: Array) -> None:
@@ -45,14 +48,18 @@ class ClassicalObserver:
         """The known part of the input that answers the sample stamped t."""
         self._inputs.hold(t + self._delay, effort)
 
-    def update(self, t: float, step: float, x: Array, bandwidth: Array | float) -> None:
-        """Take the state x, `step` after the last. `bandwidth` is a: one, or one a channel."""
+    def update(self, t: float, step: float, x: Array, learned: Array) -> None:
+        """Take the state x, `step` after the last. It relaxes only beside a `learned` part."""
         impulse = self._regressor.step(t - step, t, x)
         if impulse is None:
             return
-        if bandwidth is not self._bandwidth or abs(step - self._step) > _SAME_STEP * step:
-            self._place_poles(bandwidth, step)
         miss = impulse.value - impulse.duration * self.bias
+        bandwidth = self._gains.observer_bandwidth
+        if self._from_positions and any(learned.tolist()):
+            bandwidth *= self._calm.watch(miss, step)
+        is_placed = bandwidth == self._bandwidth and self._gains.share is self._share
+        if not (is_placed and abs(step - self._step) <= _SAME_STEP * step):
+            self._place_poles(bandwidth, step)
         if self._from_positions:
             momentum = self._momentum_error + miss
             miss = self._position_error + step * momentum
@@ -60,9 +67,9 @@ class ClassicalObserver:
             self._momentum_error = momentum - self._momentum_gain * miss
         self.bias = self.bias + self._bias_gain * miss
 
-    def _place_poles(self, bandwidth: Array | float, step: float) -> None:
-        self._bandwidth, self._step = bandwidth, step
-        pole = math.e ** (-step * bandwidth)
+    def _place_poles(self, bandwidth: float, step: float) -> None:
+        self._share, self._bandwidth, self._step = self._gains.share, bandwidth, step
+        pole = math.e ** (-step * bandwidth * self._share)
         self._bias_gain = (1.0 - pole) / step
         if self._from_positions:
             fast = pole**self._ratio

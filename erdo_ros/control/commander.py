@@ -10,6 +10,7 @@ from erdo_ros.arrays import Array, as_vector, is_usable
 from erdo_ros.config import Config, per_joint
 from erdo_ros.control.forecast import Forecast
 from erdo_ros.control.gains import Gains
+from erdo_ros.control.guards import Guards
 from erdo_ros.models import Mechanism, Model, build_model
 from erdo_ros.sensing import Sample, Sensing
 from erdo_ros.timing import RESTART_RUN, SampleClock
@@ -43,12 +44,23 @@ class Commander:
         self._measured_size = len(self.model.measured_fields)
         self._forecast = Forecast(config, len(self.model.channels))
         self._gains = Gains(config)
+        self._guards: Guards | None = None
+        if isinstance(self.model, Mechanism) and not config.controller.as_printed:
+            self._guards = Guards(config, self.model, self._gains, self._forecast)
         self._take_limits(config)
         self._start_from(None)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the user should know and mend, a sentence each."""
+        return self._guards.back_off.warnings if self._guards else ()
+
     def retune(self, config: Config) -> None:
-        """Take new values of the live parameters, with no bump."""
+        """Take new values of the live parameters, with no bump. New bandwidths end a back-off."""
         config.check(self.model)
+        old, new = ((c.controller.bandwidth, c.observer.bandwidth) for c in (self.config, config))
+        if self._guards and new != old:
+            self._guards.back_off.clear()
         self._gains.aim_at(config)
         self._take_limits(config)
 
@@ -58,6 +70,7 @@ class Commander:
         self.clock = SampleClock(self.config.state.timeout)
         self.clock.dropped, self.clock.restarts = dropped, restarts
         self.sensing.restart()
+        self._interrupt_guards()
         self._start_from(command)
 
     def rezero(self, offset: ArrayLike) -> None:
@@ -82,6 +95,8 @@ class Commander:
         command, joints = config.command, self.model.joints
         self._upper = command.limits(self.model)
         self._lower = -self._upper
+        if self._guards:
+            self._guards.limits = self._upper
         self._smallest_limit = float(self._upper.min())
         self._rate = per_joint("command.rate_limit", command.rate_limit, joints, np.inf)
         self._safe = per_joint("command.safe", command.safe, joints, 0.0)
@@ -96,6 +111,16 @@ class Commander:
         self._sent_at, self._skipped = math.inf, 0
         self.saturated = False
         self.trip: str | None = None
+
+    def _interrupt_guards(self) -> None:
+        if self._guards:
+            self._guards.interrupt()
+
+    def _filtering(self, feedback: Array) -> Array | None:
+        """What a back-off's filters add to this feedback; None while there are none."""
+        if self._guards and self._guards.back_off.is_active:
+            return self._guards.back_off.correction(feedback, self.clock.period)
+        return None
 
     def _within_limits(self, u: Array) -> Array:
         return np.minimum(np.maximum(u, self._lower), self._upper)

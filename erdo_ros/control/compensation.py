@@ -8,6 +8,7 @@ from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.control.classical import ClassicalObserver
 from erdo_ros.control.forecast import Forecast
+from erdo_ros.control.gains import Gains
 from erdo_ros.models import Model
 from erdo_ros.timing import SampleClock
 
@@ -15,10 +16,11 @@ from erdo_ros.timing import SampleClock
 class Compensation(ABC):
     """For each sample call `update`, then `mean` as needed, then `sent`."""
 
-    def __init__(self, config: Config, model: Model, forecast: Forecast) -> None:
-        self._forecast = forecast
-        self._classical = ClassicalObserver(config, model)
+    def __init__(self, config: Config, model: Model, forecast: Forecast, gains: Gains) -> None:
+        self._forecast, self._gains = forecast, gains
+        self._classical = ClassicalObserver(config, model, gains)
         self._follows_on = False
+        self._learned = np.zeros(len(model.channels))
 
     @property
     def bias(self) -> Array:
@@ -29,13 +31,21 @@ class Compensation(ABC):
     def bias(self, bias: Array) -> None:
         self._classical.bias = bias
 
+    @property
+    def crossovers(self) -> list[float]:
+        return [self._gains.observer_bandwidth] * len(self._learned)
+
+    def set_load(self, joint: int, effort: float) -> None:
+        """Make the classical estimate of one joint that which this effort cancels."""
+        self.bias = np.where(np.arange(len(self._learned)) == joint, -effort, self.bias)
+
     def interrupt(self) -> None:
         """The next sample does not follow on from the last."""
         self._follows_on = False
 
-    def update(self, clock: SampleClock, x: Array, bandwidth: Array | float) -> None:
+    def update(self, clock: SampleClock, x: Array) -> None:
         if self._follows_on:
-            self._classical.update(clock.time, clock.step, x, bandwidth)
+            self._classical.update(clock.time, clock.step, x, self._learned)
         else:
             self._classical.start(x)
             self._follows_on = True
@@ -61,8 +71,6 @@ class LearnedAndClassical(Compensation):
     All feedback is then in the controller: a dead observer leaves the classical loop.
     """
 
-    _learned: Array | float = 0.0
-
     def mean(
         self, start: float, end: float, position: Array | None = None, velocity: Array | None = None
     ) -> Array:
@@ -80,9 +88,9 @@ class LearnedAndClassical(Compensation):
 class ForecastOrClassical(Compensation):
     """The observer's whole estimate. The classical one stands in while that is missing."""
 
-    def update(self, clock: SampleClock, x: Array, bandwidth: Array | float) -> None:
+    def update(self, clock: SampleClock, x: Array) -> None:
         if self._forecast.weight < 1.0:
-            super().update(clock, x, bandwidth)
+            super().update(clock, x)
         else:
             self.interrupt()
 
@@ -100,6 +108,10 @@ class ForecastOrClassical(Compensation):
         self._classical.assume(u)
 
 
-def build_compensation(config: Config, model: Model, forecast: Forecast) -> Compensation:
+def build_compensation(
+    config: Config, model: Model, forecast: Forecast, gains: Gains
+) -> Compensation:
     has_tones = model.is_mechanism and config.observer.kind(model) != "matrix"
-    return (LearnedAndClassical if has_tones else ForecastOrClassical)(config, model, forecast)
+    return (LearnedAndClassical if has_tones else ForecastOrClassical)(
+        config, model, forecast, gains
+    )

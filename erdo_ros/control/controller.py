@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from erdo_ros.arrays import LARGEST, Array, as_vector, is_usable
 from erdo_ros.config import Config
 from erdo_ros.control.commander import Commander
+from erdo_ros.control.guards import StallWatch
 from erdo_ros.control.law import Law
 from erdo_ros.control.position_limits import PositionLimits
 from erdo_ros.control.printed import PrintedLaw
 from erdo_ros.control.sliding import SlidingLaw
-from erdo_ros.control.stall import StallWatch
 from erdo_ros.control.tuned import TunedLaw
 from erdo_ros.models import Model
 from erdo_ros.observer import Estimate
@@ -29,6 +29,9 @@ class Status(NamedTuple):
         gain: the paper's k(t).
         saturated: whether a limit changed the command.
         estimate_weight: the share of the estimate in use; below 1 while it fades.
+        oscillation: in Hz, that from which each joint has backed off; 0 where there was none.
+        bandwidth_share: what each joint's back-off has left of its bandwidths; 1 with none.
+        warnings: what the user should know and mend, a sentence each.
     """
 
     phase: str
@@ -38,6 +41,9 @@ class Status(NamedTuple):
     gain: float
     saturated: bool
     estimate_weight: float
+    oscillation: Array
+    bandwidth_share: Array
+    warnings: tuple[str, ...]
 
 
 class Controller(Commander):
@@ -108,14 +114,22 @@ class Controller(Commander):
             x_d, xdot_d = self._limits.admit_state(x, x_d, xdot_d)
         self._forecast.advance(t, clock.step, estimate)
         self._gains.glide(clock.step)
-        asked = self._law.command(clock, x, x_d, xdot_d, self._last)
+        law = self._law
+        asked = law.command(clock, x, x_d, xdot_d, self._last)
         if not is_usable(asked):
             self._law = self._new_law()
             return self._skip(t)
-        u = self._send(t, asked)
-        self._law.sent(u, changed=self.saturated or self._offset is not None)
+        feedback = law.feedback
+        if (filtering := self._filtering(feedback)) is None:
+            u = sent = self._send(t, asked)
+        else:  # to the law, the filters are a part of the plant
+            u, feedback = self._send(t, asked + filtering), feedback + filtering
+            sent = u - filtering
+        law.sent(sent, changed=self.saturated or self._offset is not None)
+        if self._guards:
+            self._guards.watch(t, x, feedback, self._last, law, self.sensing)
         if self.saturated or self._stall.is_watching:
-            side, law = np.sign(u) * (np.abs(u) >= self._upper), self._law
+            side = np.sign(u) * (np.abs(u) >= self._upper)
             position = law.reference + law.error
             self.trip = self._stall.watch(self.config, t, side, law.error, position)
         return u if self.trip is None else self._send_safe(x)
@@ -137,17 +151,27 @@ class Controller(Commander):
     def _interrupt(self) -> None:
         """The sample does not follow on from the last, if there was one."""
         self._stall.clear()
+        self._interrupt_guards()
         if self._has_sent and not self._law.interrupt():
             self._law = self._new_law()
             self._law.take_over(self._last)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(filter(None, (self._limits.refusal,)))
+        return tuple(filter(None, (self._limits.refusal, *super().warnings)))
 
     @property
     def status(self) -> Status:
-        law = self._law
-        phase = "sliding" if law.sliding else "proportional"
-        weight = self._forecast.weight
-        return Status(phase, law.reference, law.error, law.sigma, law.gain, self.saturated, weight)
+        law, ones = self._law, np.ones(len(self.model.joints))
+        return Status(
+            phase="sliding" if law.sliding else "proportional",
+            reference=law.reference,
+            error=law.error,
+            sliding_variable=law.sigma,
+            gain=law.gain,
+            saturated=self.saturated,
+            estimate_weight=self._forecast.weight,
+            oscillation=self._guards.back_off.frequencies if self._guards else 0.0 * ones,
+            bandwidth_share=self._gains.share * ones,
+            warnings=self.warnings,
+        )

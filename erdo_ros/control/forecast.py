@@ -1,8 +1,10 @@
 """The newest estimate carried forward, faded out when it grows old and in when it returns."""
 
+import math
+
 import numpy as np
 
-from erdo_ros.arrays import Array
+from erdo_ros.arrays import Array, Mask, clip
 from erdo_ros.config import Config
 from erdo_ros.observer import Estimate
 
@@ -16,13 +18,32 @@ class Forecast:
     def __init__(self, config: Config, channels: int) -> None:
         self._timeout, self._fade_time = config.observer.timeout, config.controller.fade_time
         self._nothing = np.zeros(channels)
+        self._wanted: Array = np.ones(channels)
+        self._audible: Array | None = None  # each channel's share of the learned part, if not all
         self.reset(0.0)
 
     def reset(self, weight: float) -> None:
         self.weight, self.is_fresh = weight, False
         self._estimate: Estimate | None = None
 
+    def mute(self, channels: Mask) -> None:
+        """Fade out the learned part of these channels, and fade in the others'."""
+        if self._audible is None and channels.any():
+            self._audible = np.ones(len(channels))
+        self._wanted = np.where(channels, 0.0, 1.0)
+
+    def has_tone(self, channel: int, lowest: float, highest: float, least: float) -> bool:
+        """Whether a tone between these frequencies, in rad/s, has at least this amplitude."""
+        if self._estimate is None or not self.weight:
+            return False
+        estimate = self._estimate
+        tones = zip(estimate.frequencies[channel], estimate.amplitudes[channel], strict=True)
+        return any(lowest < math.tau * hertz < highest and size > least for hertz, size in tones)
+
     def advance(self, t: float, step: float, estimate: Estimate | None) -> None:
+        if self._audible is not None:
+            audible = self._audible + clip(self._wanted - self._audible, step / self._fade_time)
+            self._audible = None if audible.min() == 1.0 else audible
         if estimate is not None and abs(t - estimate.time) <= self._timeout:
             self._estimate = estimate
         age = np.inf if self._estimate is None else abs(t - self._estimate.time)
@@ -59,6 +80,8 @@ class Forecast:
         if self._estimate is None or not self.weight:
             return self._nothing
         mean = self._estimate.learned_mean(start, end, position, velocity)
+        if self._audible is not None:
+            mean = self._audible * mean
         return mean if self.weight == 1.0 else self.weight * mean
 
     @property

@@ -28,7 +28,10 @@ class Gains:
 
     def aim_at(self, config: Config) -> None:
         self._target, self._time_left = config.controller, config.controller.fade_time
-        self.observer_bandwidth = config.observer.bandwidth
+        self.observer_bandwidth, self.calm_share = (
+            config.observer.bandwidth,
+            config.observer.calm_share,
+        )
 
     def glide(self, step: float) -> None:
         if self._time_left <= 0.0:

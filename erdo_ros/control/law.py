@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from erdo_ros.arrays import Array
+from erdo_ros.arrays import Array, Mask
 from erdo_ros.config import Config
 from erdo_ros.control.forecast import Forecast
 from erdo_ros.control.gains import Gains
@@ -47,6 +47,24 @@ class Law(ABC):
     @abstractmethod
     def sent(self, u: Array, changed: bool) -> None:
         """Learn which command went out, and whether it differs from the one asked for."""
+
+    @property
+    def crossovers(self) -> list[float]:
+        """Where each joint's loop gain falls through 1 with no back-off, in rad/s; or nothing."""
+        return []
+
+    @property
+    def is_holding(self) -> Mask:
+        """For each joint of a mechanism, whether its reference is at rest."""
+        return np.abs(self._wanted[1]) < 1e-9
+
+    @property
+    def load(self) -> Array:
+        """The part of each command that integral action has built up."""
+        return np.zeros(len(self._model.joints))
+
+    def set_load(self, joint: int, effort: float) -> None:  # noqa: B027
+        """Change that part for one joint."""
 
     def take_over(self, command: Array) -> None:  # noqa: B027
         """Before the first sample: `command` is acting, so integral action should start there."""

@@ -27,7 +27,7 @@ class MotionPredictor:
     def record(self, t: float, drive: Array) -> None:
         self._drives.hold(t + self._delay, drive)
 
-    def correct(self, t: float, step: float, measured: Motion, bandwidth: float) -> Array:
+    def correct(self, t: float, step: float, measured: Motion, bandwidth: Array | float) -> Array:
         """Take a sample. Returns the integral of the drive that nobody commanded.
 
         `bandwidth` is that of the filter which derives the velocity from positions.
@@ -40,7 +40,7 @@ class MotionPredictor:
             return measured[1] - before[1] - driven[0]
         position, velocity = measured[0], before[1]
         miss = model.short_way(position - before[0] - step * velocity - driven[1])
-        pole = math.exp(-bandwidth * step)
+        pole = math.e ** (-bandwidth * step)
         surprise = (1 - pole) ** 2 / step * miss
         self.motion = np.array((position - pole**2 * miss, velocity + driven[0] + surprise))
         return surprise

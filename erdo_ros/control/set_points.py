@@ -189,6 +189,9 @@ class PositionController(SetPoints, Controller):
             gain=0.0,
             saturated=self.saturated,
             estimate_weight=self._forecast.weight,
+            oscillation=0.0 * self._reference,
+            bandwidth_share=np.ones_like(self._reference),
+            warnings=self.warnings,
         )
 
 

@@ -16,6 +16,7 @@ from erdo_ros.models import Mechanism, Model
 from erdo_ros.timing import SampleClock
 
 _REACHING_BANDWIDTHS = 0.5  # the slope of sign(σ) near zero, in controller bandwidths
+_SAME_HOLD = 1e-2
 _LINEAR_SHARE = 0.5  # of the gain, which remains however large the error
 
 
@@ -35,7 +36,7 @@ class SlidingLaw(Law):
         self._rubbing = model if isinstance(model, Mechanism) and model.coulomb.any() else None
         if self._rubbing:
             model = self._rubbing.without_coulomb()
-        self._compensation = build_compensation(config, model, forecast)
+        self._compensation = build_compensation(config, model, forecast, gains)
         self._inversion = build_inversion(model, self._compensation)
         self._acting: Array | None = None
         self._is_new = True
@@ -43,12 +44,14 @@ class SlidingLaw(Law):
         self._switch_time = self._size_at_switch = 0.0
         self._velocity_ratio = config.observer.velocity_ratio
         self._underactuated = len(model.tracked) > len(model.joints)
+        self._mechanism = model if isinstance(model, Mechanism) else None
+        self._place_poles(1e-3)
 
     def command(
         self, clock: SampleClock, x: Array, x_d: Array, xdot_d: Array, last_command: Array
     ) -> Array:
         t, step, hold = clock.time, clock.step, clock.period
-        self._compensation.update(clock, x, self._gains.observer_bandwidth)
+        self._compensation.update(clock, x)
         measured = self._inversion.motion(t, x)
         wanted, wanted_drive = self._inversion.reference(x_d, xdot_d)
         if self._predictors is None:
@@ -56,11 +59,9 @@ class SlidingLaw(Law):
             plant, reference = self._predictors
         else:
             plant, reference = self._predictors
-            surprise = plant.correct(
-                t, step, measured, self._velocity_ratio * self._gains.bandwidth
-            )
+            surprise = plant.correct(t, step, measured, self._velocity_ratio * self._bandwidth)
             if self.sliding:
-                decay = math.exp(-_REACHING_BANDWIDTHS * self._gains.bandwidth * step)
+                decay = math.e ** (-_REACHING_BANDWIDTHS * step * self._bandwidth)
                 self.sigma = decay * self.sigma + surprise
         if not self.sliding and (self._forecast.rank_condition or not self._forecast.is_fresh):
             self._switch(t, x, plant.motion)
@@ -71,7 +72,10 @@ class SlidingLaw(Law):
             self._friction = self._rubbing.coulomb_friction(target[1] + 0.5 * hold * drive)
         if self._is_new:
             self._find_load(t + self._delay, hold, motion, drive)
-        self._drive = drive - self._feedback(motion - target, t, hold)
+        feedback = self._feedback(motion - target, t, hold)
+        self._drive = drive - feedback
+        if self._mechanism:
+            self.feedback = -self._compensation.bias - self._mechanism.momentum(motion[0], feedback)
         self._time, self._measured, self._wanted = t, measured, wanted
         u = self._inversion.command(t + self._delay, hold, motion, self._drive, last_command)
         return u if self._friction is None else u + self._friction
@@ -85,6 +89,23 @@ class SlidingLaw(Law):
         self._predictors[0].record(
             self._time, self._drive if exact else self._inversion.drive_of(u)
         )
+
+    @property
+    def crossovers(self) -> list[float]:
+        """Near zero error the law is a PID, and this is its derivative gain over the inertia."""
+        gains = self._gains
+        crossover = (2.0 + _REACHING_BANDWIDTHS) * gains.bandwidth + gains.observer_bandwidth
+        return [crossover] * len(self._model.joints)
+
+    @property
+    def load(self) -> Array:
+        assert self._mechanism is not None
+        reaching = clip(self._slope * self.sigma, self.gain)
+        return -self._compensation.bias - self._mechanism.momentum(self._measured[0], reaching)
+
+    def set_load(self, joint: int, effort: float) -> None:
+        self._compensation.set_load(joint, effort)
+        self.sigma = np.where(np.arange(len(self.sigma)) == joint, 0.0, self.sigma)
 
     def take_over(self, command: Array) -> None:
         self._acting = command
@@ -129,29 +150,38 @@ class SlidingLaw(Law):
         self._size_at_switch = self._filtered_size(t, state)
 
     def _feedback(self, errors: Motion, t: float, hold: float) -> Array:
-        gains = self._gains
-        # The gain that puts a sampled pole at exp(-bandwidth hold), however long the hold.
-        rate = -math.expm1(-gains.bandwidth * hold) / hold
+        gains, order = self._gains, self._model.order
+        is_placed = gains.bandwidth == self._placed_at and gains.share is self._share
+        if not (is_placed and abs(hold - self._hold) <= _SAME_HOLD * hold):
+            self._place_poles(hold)
         zone = gains.linear_zone if self.sliding else math.inf
-        order = self._model.order
         # No small error is a long way round, or outside its zone.
-        if math.hypot(*errors.ravel().tolist()) > min(zone, rate * zone, math.pi):
+        if math.hypot(*errors.ravel().tolist()) > min(zone, self._least_rate * zone, math.pi):
             errors[0] = _terminal(
                 self._model.short_way(errors[0]), zone, 1 / 2 if order == 2 else 0
             )
-            errors[1:] = _terminal(errors[1:], rate * zone, 2 / 3)
-        weights = (rate * rate, rate * (2.0 - 0.5 * rate * hold)) if order == 2 else (rate,)
-        feedback = np.array(weights).dot(errors)
+            errors[1:] = _terminal(errors[1:], self._rate * zone, 2 / 3)
+        weights = self._weights
+        feedback = weights.dot(errors) if weights.ndim == 1 else (weights * errors).sum(axis=0)
         if not self.sliding:
             return feedback
         self.gain = gains.reaching_gain(self._size_at_switch, t - self._switch_time)
-        slope = -math.expm1(-_REACHING_BANDWIDTHS * gains.bandwidth * hold) / hold
-        reaching = slope * self.sigma
+        reaching = self._slope * self.sigma
         is_linear = math.hypot(*reaching.tolist()) <= self.gain
         return feedback + (reaching if is_linear else clip(reaching, self.gain))
 
+    def _place_poles(self, hold: float) -> None:
+        """The gains that put a sampled pole at exp(-bandwidth hold), however long the hold."""
+        self._placed_at, self._share, self._hold = self._gains.bandwidth, self._gains.share, hold
+        self._bandwidth = self._placed_at * self._share
+        self._rate = rate = -np.expm1(-self._bandwidth * hold) / hold
+        self._least_rate = float(np.min(rate))
+        self._slope = -np.expm1(-_REACHING_BANDWIDTHS * self._bandwidth * hold) / hold
+        second_order = (rate * rate, rate * (2.0 - 0.5 * rate * hold))
+        self._weights = np.array(second_order if self._model.order == 2 else (rate,))
 
-def _terminal(error: Array, zone: float, power: float) -> Array:
+
+def _terminal(error: Array, zone: Array | float, power: float) -> Array:
     """The error itself inside the zone; outside, a linear part plus |error|^power sign(error).
 
     A power below 1 makes the gain rise as the error falls, which ends the approach in finite

@@ -102,6 +102,18 @@ class TunedLaw(Law):
     def sent(self, u: Array, changed: bool) -> None:
         self._signals[-1] = self._asked - u if changed else 0.0
 
+    @property
+    def crossovers(self) -> list[float]:
+        scale = self._gains.bandwidth / self._nominal
+        return [scale * feedback.derivative for feedback in self._feedbacks]
+
+    @property
+    def load(self) -> Array:
+        return -self._signals[0]
+
+    def set_load(self, joint: int, effort: float) -> None:
+        self._signals[0, joint] = -effort
+
     def take_over(self, command: Array) -> None:
         self._handed_over = command.copy()
 
@@ -112,7 +124,7 @@ class TunedLaw(Law):
     def _start(self, q: Array) -> None:
         model = self._mechanism
         self._signals[self._states :] = 0.0
-        self._inertia = np.diag([model.momentum(q, unit) for unit in np.eye(self._count)])
+        self._inertia = model.inertias(q)
         self._surfaces = list(map(Surface.of, self._feedbacks, model.damping / self._inertia))
         spare = np.maximum(self._limits - np.abs(model.gravity(q)), self._limits / 4)
         self._braking = spare / self._inertia

@@ -53,6 +53,11 @@ class Mechanism(Model):
     def coulomb_friction(self, v: Array) -> Array:
         return clip(self._coulomb_slope * v, self.coulomb)
 
+    def inertias(self, x: Array) -> Array:
+        """The diagonal of M at the positions with which x begins."""
+        count = len(self.joints)
+        return np.diag([self.momentum(x[:count], unit) for unit in np.eye(count)])
+
     def without_coulomb(self) -> "Mechanism":
         """The same mechanism with viscous friction only."""
         smooth = copy.copy(self)

@@ -82,6 +82,9 @@ class SetPoints(Commander):
     ) -> Array:
         """`motion` holds rows of the reference's velocity and acceleration."""
         clock, position = self.clock, x[: len(reference)]
+        # A stale or wild position is no reason to hold a set point back: only the time is taken.
+        self._sample = self.sensing.read(t, x, self._sample)
+        t = self._sample.time
         tick = clock.advance(t, are_usable(x, reference, motion.ravel()))
         if tick is Tick.DROP or self.trip is not None:
             return self._hold(x, reference)
@@ -212,15 +215,19 @@ class PositionAssist(SetPoints, Assist):
     ) -> Array:
         state = as_vector("x", x, self._measured_size)
         wanted = as_vector("user_command", user_command, len(self.model.joints))
-        step, slopes = t - self.clock.time, self._slopes
-        if 0 < step < math.inf and is_usable(wanted):
-            moved = self.model.short_way(wanted - self._reference)
-            # A jump says nothing of the speed to come.
-            moved = moved * (abs(moved) <= self._correction.speed * self.config.state.timeout)
-            memory = np.maximum(self._correction.lag(self.clock.period), 0.0) / 2
-            first = (memory * slopes[0] + moved) / (memory + step)
-            self._slopes = np.array([first, (memory * slopes[1] + step * first) / (memory + step)])
-        motion = np.array([self._slopes[1], 0.0 * wanted])
+        before, time = self._reference, self.clock.time
+        motion = np.array([self._slopes[1], np.zeros_like(wanted)])
         u = self._set_point(float(t), state, wanted, motion, estimate)
+        if 0 < (step := self.clock.time - time) < math.inf:
+            self._smooth_slope(self._reference - before, step)
         self.assistance = self._correction.value
         return u
+
+    def _smooth_slope(self, moved: Array, step: float) -> None:
+        # A jump says nothing of the speed to come.
+        moved = moved * (abs(moved) <= self._correction.speed * self.config.state.timeout)
+        memory = np.maximum(self._correction.lag(self.clock.period), 0.0) / 2
+        first = (memory * self._slopes[0] + moved) / (memory + step)
+        self._slopes = np.array(
+            [first, (memory * self._slopes[1] + step * first) / (memory + step)]
+        )

@@ -206,3 +206,10 @@ def test_a_drive_that_stands_still_trips_and_one_that_trails_does_not(kind):
     loop = Loop(drive)
     assert simulate(drive, 2.0, loop).rms_error(1.0) > 3e-3
     assert loop.controller.trip is None
+
+
+def test_stamps_in_bursts_and_held_samples_leave_the_lag_fed_forward():
+    faults = {"plant.burst_size": 4, "plant.refresh_every": 2, "plant.order_amplitudes": [0, 0]}
+    measured = {**lag(2 / PERIOD), "observer.exosystem": "constant"}
+    drive = catalogue.position_case("geared").updated(faults | measured)
+    assert simulate(drive, 3.0).rms_error(2.0) < 0.25 * 0.016 / 100

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -48,3 +49,11 @@ def _ones(count: int) -> Array:
 def clip(values: Array, limit: Array | float) -> Array:
     """`values` within plus and minus `limit`, at a fraction of np.clip's overhead."""
     return np.minimum(np.maximum(values, -limit), limit)
+
+
+def resized(table: NDArray[Any], axis: int, length: int) -> NDArray[Any]:
+    """A copy that is cut, or filled up with zeros, along one axis."""
+    out = np.zeros((*table.shape[:axis], length, *table.shape[axis + 1 :]), table.dtype)
+    kept = (slice(None),) * axis + (slice(min(length, table.shape[axis])),)
+    out[kept] = table[kept]
+    return out

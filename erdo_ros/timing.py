@@ -94,6 +94,10 @@ class HeldSignal:
         self._values[0] = initial
         self._needed_from = -math.inf
 
+    def begin_with(self, value: Array) -> None:
+        """The signal before the first `hold`."""
+        self._values[0] = value
+
     def hold(self, time: float, value: Array) -> None:
         """From `time` on the signal is `value`, whatever was said before about later times."""
         times = self._times

@@ -11,7 +11,7 @@ from erdo_ros.logs.progress import progress_bar
 from erdo_ros.logs.recording import Chunk, Recording
 from erdo_ros.logs.series import Series
 from erdo_ros.observer import Estimate, Observer
-from erdo_ros.observer.tone_filter import ToneFilter
+from erdo_ros.observer.periodic.classical import ClassicalObserver
 
 _CHUNK_ROWS = 2000
 _MAX_CHECKPOINTS = 500
@@ -57,9 +57,8 @@ class Replay:
 
     def __post_init__(self) -> None:
         self.observer = Observer(self.config)
-        # The classical observer is the filter with no tones. It predicts its bias, held.
-        self._classical = ToneFilter(len(self.channels), self.observer.model.derives_velocity)
-        self._classical.retune(self.config.observer)
+        differences = 1 + self.observer.model.derives_velocity
+        self._classical = ClassicalObserver(len(self.channels), differences, self.config.observer)
         self.estimates = Series(self.channels)
         self.steps = Series(("length", "lag", *self.channels * 3))
         self._stamp = np.nan
@@ -89,7 +88,7 @@ class Replay:
             if impulse is None:
                 classical.restart()
             else:
-                classical.correct(impulse.value / impulse.duration, impulse.duration, length)
+                classical.correct(impulse.value - impulse.duration * classical.bias, length)
             if impulse is not None and length <= GAP_PERIODS * self.period:
                 timing = (self.elapsed, length, stamp - impulse.time - impulse.duration / 2)
                 steps.append((timing, impulse.value, estimate, classical.bias))

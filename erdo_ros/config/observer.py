@@ -15,7 +15,8 @@ MAX_MATRIX_CHANNELS = 32
 class ObserverSection(Section):
     exosystem: str = parameter(
         "auto",
-        "What is learned. `auto` is `tones` for `axes` and `urdf`, and `matrix` for other models. "
+        "What is learned. For `axes` and `urdf`, `auto` learns tones in time and orders in angle "
+        "together, and `tones` or `angle` only one kind. For other models `auto` is `matrix`. "
         "`constant` is the classical observer.",
         choices=("auto", "matrix", "tones", "angle", "constant"),
     )
@@ -48,8 +49,8 @@ class ObserverSection(Section):
     )
     tone_bandwidth: float = parameter(
         4.0,
-        "`tones`, `angle`: how fast each tone's amplitude and phase are corrected. "
-        "Raising it follows unsteady tones better and passes more noise.",
+        "The fastest that a tone's amplitude, phase and frequency are followed; twice this on a "
+        "tuned joint. Raising it follows unsteady tones better and tolerates less model error.",
         unit="rad/s",
         above=0.0,
         maximum=1e3,
@@ -57,14 +58,15 @@ class ObserverSection(Section):
     )
     calm_share: float = parameter(
         0.25,
-        "`tones`, `angle` with `state.velocity: derived`: the share of `bandwidth` to which the "
-        "observer relaxes while its tones explain all but the sensor's noise. 1 keeps it fixed.",
+        "While only the sensor's noise is missed, the tones are followed at this share of "
+        "`tone_bandwidth` or less, and with `state.velocity: derived` the controller's classical "
+        "estimate relaxes to this share of `bandwidth`. 1 keeps both fixed.",
         minimum=0.1,
         maximum=1.0,
         live=True,
     )
     max_tones: int = parameter(
-        8, "`tones`, `angle`: the most tones on one channel.", minimum=1, maximum=32
+        8, "The most tones and orders on one channel.", minimum=1, maximum=32
     )
     frequencies: tuple[float, ...] = parameter(
         (),
@@ -73,8 +75,8 @@ class ObserverSection(Section):
         above=0.0,
     )
     max_order: float = parameter(
-        256.0,
-        "`angle`: the highest order looked for.",
+        1000.0,
+        "The highest order looked for.",
         unit="1/turn",
         minimum=1.0,
         maximum=1e5,
@@ -87,7 +89,7 @@ class ObserverSection(Section):
     )
 
     def kind(self, model: ModelShape) -> str:
-        """`exosystem`, with `auto` settled for this model."""
+        """`exosystem`, with `auto` settled for this model. As `tones` it learns orders too."""
         if self.exosystem != "auto":
             return self.exosystem
         return "tones" if model.is_mechanism else "matrix"
@@ -137,7 +139,7 @@ class HistorySection(Section):
     )
     span: float = parameter(
         2.0,
-        "`tones`: the stretch that most tones are fitted over. Faster tones use a quarter of it, "
+        "The stretch that most tones are fitted over. Faster tones use a quarter of it, "
         "slower ones 4 and 16 times it.",
         unit="s",
         minimum=0.05,

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
-from erdo_ros.arrays import Array, ComplexArray, row_sums
+from erdo_ros.arrays import Array, ComplexArray, Mask, row_sums
 from erdo_ros.errors import SampleError
 
-_MATRIX, _TONES, _ANGLE = 1, 2, 3
+_MATRIX, _TONES, _ANGLE, _MIXED = 1, 2, 3, 4
 _HEADER = 5  # kind, time, rank condition, channels, tones a channel
 _SHORT, _TERMS = 0.05, 8  # below this |S| s, so many terms are exact to rounding
 _TICK = 1e-8  # s: holds that differ by less leave the same share of a tone
@@ -44,8 +44,8 @@ class Estimate(ABC):
     ) -> Array:
         """The predicted mean of the disturbance from `start` to `end`, one value a channel.
 
-        `angle` goes by the joints' `position` at `start` and their `velocity`. Without them it
-        assumes that the speed stays as it was.
+        Orders go by the joints' `position` at `start` and their `velocity`. Without them it is
+        assumed that the speed stays as it was.
         """
 
     @property
@@ -92,7 +92,10 @@ class Estimate(ABC):
 
     @property
     def orders(self) -> list[list[float]]:
-        """`angle`: the cycles a turn of each of `frequencies`. Otherwise empty."""
+        """The cycles a turn of each of `frequencies`; 0 for a tone in time.
+
+        A channel's list is empty where it has no order.
+        """
         return [[] for _ in self.frequencies]
 
     @abstractmethod
@@ -109,12 +112,14 @@ class Estimate(ABC):
             if channels > 0 and kind == _MATRIX and len(body) == channels * (channels + 1):
                 table = body.reshape(-1, channels)
                 return MatrixEstimate(time, bool(ranked), table[0], table[1:])
-            size = 3 * channels * tones
-            extra = {_TONES: 1, _ANGLE: 3}.get(int(kind), 0) * channels
-            if extra > 0 and tones >= 0 and len(body) == size + extra + 1:
-                phasors = body[: 2 * channels * tones].view(complex).reshape(channels, tones)
-                rates = body[2 * channels * tones : size].reshape(channels, tones)
-                bias, *motion = body[size:-1].reshape(-1, channels)
+            places = channels * tones
+            extra = {_TONES: channels, _ANGLE: 3 * channels, _MIXED: 3 * channels}.get(int(kind), 0)
+            if extra > 0 and tones >= 0 and len(body) == 3 * places + extra + 1:
+                phasors = body[: 2 * places].view(complex).reshape(channels, tones)
+                rates = body[2 * places : 3 * places].reshape(channels, tones)
+                bias, *motion = body[3 * places : -1].reshape(-1, channels)
+                if kind == _MIXED:  # an order is sent as a negative rate
+                    rates, motion = np.abs(rates), [*motion, rates < 0]
                 return ToneEstimate(time, bool(ranked), bias, phasors, rates, body[-1], *motion)
         raise SampleError(f"these {len(data)} values are not an estimate")
 
@@ -189,11 +194,12 @@ class MatrixEstimate(Estimate):
 class ToneEstimate(Estimate):
     """A bias and tones on each channel: w = bias + the sum of Re(phasor exp(j rate s)).
 
-    s is the time since `origin`, or with `angle` the travel from that angle, which the joints
-    passed at the time `origin` with the given `speed`. A rate of zero marks an unused place.
+    s is the time since `origin`. For an order it is the travel from `angle`, which the joints
+    passed at that time with the given `speed`. Where there is an `angle`, every tone is an order
+    unless `is_order` says which. A rate of zero marks an unused place.
     """
 
-    __slots__ = ("_angle", "_bias", "_origin", "_phasors", "_rates", "_speed")
+    __slots__ = ("_angle", "_bias", "_is_order", "_origin", "_phasors", "_rates", "_speed")
 
     def __init__(
         self,
@@ -205,10 +211,11 @@ class ToneEstimate(Estimate):
         origin: float,
         angle: Array | None = None,
         speed: Array | None = None,
+        is_order: Mask | None = None,
     ) -> None:
         self.time, self.rank_condition = time, rank_condition
         self._bias, self._phasors, self._rates = bias, phasors, rates
-        self._origin, self._angle, self._speed = origin, angle, speed
+        self._origin, self._angle, self._speed, self._is_order = origin, angle, speed, is_order
 
     @property
     def bias(self) -> Array:
@@ -221,52 +228,72 @@ class ToneEstimate(Estimate):
         position: Array | None = None,
         velocity: Array | None = None,
     ) -> Array:
+        return self._bias + self.learned_mean(start, end, position, velocity)
+
+    def learned_mean(
+        self,
+        start: float,
+        end: float,
+        position: Array | None = None,
+        velocity: Array | None = None,
+    ) -> Array:
         if not self._rates.size:
-            return self._bias.copy()
+            return np.zeros(len(self._bias))
         half = 0.5 * (end - start)
-        if self._angle is None or self._speed is None:
-            ticks = (half + _TICK / 2) // _TICK
-            turning, shares = _steady_terms(self._rates.tobytes(), len(self._bias), ticks)
-            turned = self._phasors * np.exp(turning * (start - self._origin + half))
-            return self._bias + row_sums(turned.view(float) * shares)
-        travel = self._speed * (start - self._origin)
-        if position is not None:
-            # Whole turns of difference come from an encoder that wraps, not from motion.
-            surprise = position - self._angle - travel
-            travel = travel + surprise - math.tau * np.round(surprise / math.tau)
-        sweep = (self._speed if velocity is None else velocity) * half
-        values = (self._phasors * np.exp(self._rates * (1j * (travel + sweep))[:, None])).real
-        return self._bias + row_sums(values * _sinc(self._rates * sweep[:, None]))
+        lead, speed = start - self._origin + half, self._speed
+        turning, orders, shares = _block_terms(
+            self._rates.tobytes(),
+            len(self._bias),
+            None if speed is None else speed.tobytes(),
+            None if self._is_order is None else self._is_order.tobytes(),
+            (half + _TICK / 2) // _TICK,
+        )
+        turns = turning * lead
+        if position is not None and speed is not None and self._angle is not None:
+            ahead = position - self._angle - speed * lead
+            ahead += half * (speed if velocity is None else velocity)
+            if math.hypot(*ahead.tolist()) > math.pi:  # an encoder that wraps, not a motion
+                ahead -= math.tau * np.round(ahead / math.tau)
+            turns += orders * ahead[:, None]
+        return row_sums(np.multiply(np.exp(turns), self._phasors, order="C").view(float) * shares)
 
     @classmethod
     def means(cls, estimates: Sequence[Any], starts: Array, length: float) -> Array:
-        if estimates[0]._angle is not None:
-            return super().means(estimates, starts, length)
         leads = starts - [estimate._origin for estimate in estimates] + 0.5 * length
         means, first = np.array([estimate._bias for estimate in estimates]), 0
-        for size, alike in groupby(estimates, key=lambda estimate: estimate._rates.size):
+        for _, alike in groupby(estimates, key=lambda each: (id(each._rates), id(each._speed))):
             run = list(alike)
             rows, first = slice(first, first + len(run)), first + len(run)
-            if size:
-                rates = np.array([estimate._rates for estimate in run])
+            if (rates := run[0]._present_rates()).size:
                 phasors = np.array([estimate._phasors for estimate in run])
                 values = (phasors * np.exp(rates * (1j * leads[rows, None, None]))).real
                 means[rows] += (values * _sinc(rates * (0.5 * length))).sum(axis=2)
         return means
 
+    def _orders(self) -> Array:
+        return self._rates * (self._angle is not None if self._is_order is None else self._is_order)
+
+    def _present_rates(self) -> Array:
+        """In rad/s, with the sign of the speed for an order."""
+        if self._speed is None:
+            return self._rates
+        return self._rates + self._orders() * (self._speed[:, None] - 1.0)
+
     def _listed(self, values: Array) -> list[list[float]]:
+        tables = (np.abs(self._present_rates()), self._rates, values)
         return [
-            [value for rate, value in sorted(zip(rates, row, strict=True)) if rate > 0]
-            for rates, row in zip(self._rates.tolist(), values.tolist(), strict=True)
+            [value for _, rate, value in sorted(zip(*rows, strict=True)) if rate > 0]
+            for rows in zip(*(table.tolist() for table in tables), strict=True)
         ]
 
     @property
     def S(self) -> Array:
         """Block diagonal: for each channel a zero for its bias, then a rotation for each tone.
 
-        With `angle` it holds the orders, and w' = velocity * S w.
+        With `exosystem: angle` it holds the orders, and w' = velocity * S w.
         """
-        channels = self._listed(self._rates)
+        is_mixed = self._is_order is not None
+        channels = self._listed(np.abs(self._present_rates()) if is_mixed else self._rates)
         size = sum(1 + 2 * len(rates) for rates in channels)
         S, row = np.zeros((size, size)), 0
         for rates in channels:
@@ -278,8 +305,7 @@ class ToneEstimate(Estimate):
 
     @property
     def frequencies(self) -> list[list[float]]:
-        speed = 1.0 if self._speed is None else np.abs(self._speed)[:, None]
-        return self._listed(self._rates * speed / math.tau)
+        return self._listed(np.abs(self._present_rates()) / math.tau)
 
     @property
     def amplitudes(self) -> list[list[float]]:
@@ -287,23 +313,36 @@ class ToneEstimate(Estimate):
 
     @property
     def orders(self) -> list[list[float]]:
-        return super().orders if self._angle is None else self._listed(self._rates)
+        return [orders if any(orders) else [] for orders in self._listed(self._orders())]
 
     def to_array(self) -> Array:
-        motion = [] if self._angle is None or self._speed is None else [self._angle, self._speed]
-        header = (_ANGLE if motion else _TONES, self.time, self.rank_condition, *self._rates.shape)
-        tones = (self._phasors.ravel().view(float), self._rates.ravel())
+        kind, rates, motion = _TONES, self._rates, []
+        if self._angle is not None and self._speed is not None:
+            kind, motion = _ANGLE, [self._angle, self._speed]
+        if self._is_order is not None:
+            kind, rates = _MIXED, np.where(self._is_order, -rates, rates)
+        header = (kind, self.time, self.rank_condition, *rates.shape)
+        tones = (self._phasors.ravel().view(float), rates.ravel())
         return np.concatenate((header, *tones, self._bias, *motion, (self._origin,)))
 
 
 @functools.lru_cache(maxsize=16)
-def _steady_terms(rates: bytes, channels: int, ticks: float) -> tuple[ComplexArray, Array]:
-    """j rate, and what a mean leaves of each tone's real part and, as zero, of its imaginary one.
+def _block_terms(
+    rates: bytes, channels: int, speed: bytes | None, is_order: bytes | None, ticks: float
+) -> tuple[ComplexArray, ComplexArray, Array]:
+    """j times each frequency and each order, and what a mean leaves of each tone.
 
-    The mean reaches `ticks` to either side. Sample after sample asks for the same.
+    That is one share for its real part, and zero for its imaginary one. The mean reaches `ticks`
+    to either side. Sample after sample asks for the same.
     """
     table = np.frombuffer(rates).reshape(channels, -1)
-    return table.astype(complex) * 1j, _sinc(table * (ticks * _TICK)).astype(complex).view(float)
+    orders = table * (speed is not None)
+    if is_order is not None:
+        orders *= np.frombuffer(is_order, dtype=bool).reshape(table.shape)
+    if speed is not None:
+        table = table + orders * (np.frombuffer(speed)[:, None] - 1.0)
+    shares = _sinc(table * (ticks * _TICK)).astype(complex).view(float)
+    return table.astype(complex) * 1j, orders.astype(complex) * 1j, shares
 
 
 def _sinc(widths: Array) -> Array:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
+from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.observer.estimate import Estimate
 from erdo_ros.observer.regressor import Impulse
@@ -19,8 +20,11 @@ class Exosystem(ABC):
         """Take the impulse that the newest sample completed, `step` seconds after the last one."""
 
     @abstractmethod
-    def resume(self, time: float, gap: float) -> None:
-        """Go on at `time`, after `gap` seconds without impulses. What was learned stays."""
+    def resume(self, time: float, gap: float, angle: Array | None) -> None:
+        """Go on at `time` and `angle`, after `gap` s without impulses. What was learned stays."""
+
+    def shift(self, offset: Array) -> None:  # noqa: B027 - only orders care
+        """The positions are about to step by `offset` with no motion."""
 
     @abstractmethod
     def estimate(self, time: float) -> Estimate:
@@ -52,5 +56,5 @@ class Exosystem(ABC):
         """The learned model, ready for JSON."""
 
     @abstractmethod
-    def restore(self, learned: dict[str, Any], entries: list[dict[str, Any]]) -> None:
+    def restore(self, snapshot: dict[str, Any]) -> None:
         """Start warm. Bad data raises KeyError, TypeError or ValueError, and changes nothing."""

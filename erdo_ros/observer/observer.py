@@ -13,17 +13,10 @@ from erdo_ros.models import Model, build_model
 from erdo_ros.observer.estimate import Estimate
 from erdo_ros.observer.exosystem import Exosystem
 from erdo_ros.observer.matrix import MatrixExosystem
-from erdo_ros.observer.periodic import AngleExosystem, FixedExosystem, ToneExosystem
-from erdo_ros.observer.regressor import Impulse, build_regressor
+from erdo_ros.observer.periodic import PeriodicExosystem
+from erdo_ros.observer.regressor import Impulse, build_regressor, count_differences
 from erdo_ros.sensing import Sample, Sensing
 from erdo_ros.timing import HeldSignal, SampleClock, Tick
-
-_EXOSYSTEMS: dict[str, Callable[[Config, Model], Exosystem]] = {
-    "matrix": MatrixExosystem,
-    "tones": ToneExosystem,
-    "angle": AngleExosystem,
-    "constant": FixedExosystem,
-}
 
 
 class Observer:
@@ -49,14 +42,12 @@ class Observer:
         self.impulse: Impulse | None = None
         self._size = len(self.model.measured_fields)
         self._commands = HeldSignal(np.zeros(len(self.model.joints)))
-        self._regressor = build_regressor(self.model, self._commands, self.kind == "angle")
-        self._exosystem = self._build_exosystem()
+        self._regressor = build_regressor(
+            self.model, self._commands, differences=count_differences(config, self.model)
+        )
+        kind = MatrixExosystem if self.kind == "matrix" else PeriodicExosystem
+        self._exosystem: Exosystem = kind(config, self.model)
         self.estimate: Estimate = self._exosystem.estimate(0.0)
-
-    def _build_exosystem(self) -> Exosystem:
-        told = bool(self.config.observer.frequencies)
-        kind = FixedExosystem if told else _EXOSYSTEMS[self.kind]
-        return kind(self.config, self.model)
 
     def update(self, t: float, x: ArrayLike) -> Estimate:
         """Take the state x stamped t. A sample that is stale, wild or out of order is skipped."""
@@ -72,6 +63,7 @@ class Observer:
             return self.estimate
         if shift is not None:
             tick = Tick.RESUME
+            self._exosystem.shift(shift)
         if tick is Tick.STEP:
             self.impulse = self._regressor.step(previous, t, state)
             if self.impulse is not None and not is_usable(self.impulse.value):
@@ -80,7 +72,9 @@ class Observer:
             self._exosystem.update(self.impulse, t - previous)
         elif tick is not Tick.STEP:
             self._regressor.start(state)
-            self._exosystem.resume(t, t - previous if tick is Tick.RESUME else math.inf)
+            self._exosystem.resume(
+                t, t - previous if tick is Tick.RESUME else math.inf, self._regressor.angle
+            )
         self.estimate = self._exosystem.estimate(stamp)
         return self.estimate
 
@@ -147,5 +141,5 @@ class Observer:
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Start warm from a snapshot of this model. `storage.load_history` checks that it is."""
-        self._exosystem.restore(snapshot["learned"], snapshot["entries"])
+        self._exosystem.restore(snapshot)
         self.estimate = self._exosystem.estimate(self.estimate.time)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from erdo_ros.arrays import Array
+from erdo_ros.config import Config
 from erdo_ros.models import AffineModel, Mechanism, Model
 from erdo_ros.timing import HeldSignal
 
@@ -18,6 +19,7 @@ class Impulse(NamedTuple):
         duration: the integral of 1 over the same window, s.
         time: the window's centre, s.
         response: the part of `value` that was measured; for a mechanism, the change of momentum.
+        command: the command's part of `response`, had the model been right.
         angle: the joints' unwrapped position at the centre; None where nothing goes by it.
     """
 
@@ -25,6 +27,7 @@ class Impulse(NamedTuple):
     duration: float
     time: float
     response: Array
+    command: Array
     angle: Array | None = None
 
 
@@ -33,6 +36,11 @@ class Regressor(ABC):
 
     def __init__(self, commands: HeldSignal) -> None:
         self._commands = commands
+
+    @property
+    def angle(self) -> Array | None:
+        """The joints' unwrapped position at the newest sample; None where there are no joints."""
+        return None
 
     @abstractmethod
     def start(self, x: Array) -> None:
@@ -62,7 +70,8 @@ class AffineRegressor(Regressor):
         f, g = self._model.step_means(self._x, self._x + change, step, u)
         self._x = x
         value = self._inverse @ (change - step * (f + g @ u))
-        return Impulse(value, step, end - 0.5 * step, self._inverse @ change)
+        response, command = self._inverse @ change, step * self._inverse @ (g @ u)
+        return Impulse(value, step, end - 0.5 * step, response, command)
 
 
 class MechanismRegressor(Regressor):
@@ -75,6 +84,10 @@ class MechanismRegressor(Regressor):
         self._count = len(model.joints)
         self._position = self._angle = np.zeros(self._count)
         self._started = False
+
+    @property
+    def angle(self) -> Array:
+        return self._angle
 
     def _travel_to(self, position: Array) -> Array:
         travel = self._model.difference(position, self._position)
@@ -102,14 +115,15 @@ class MeasuredRegressor(MechanismRegressor):
         step = end - start
         q, v = x[: self._count], x[self._count :]
         momentum, drift = self._model.momentum(q, v), self._model.momentum_drift(q, v)
-        explained = self._commands.integrals(start, end)[0] + 0.5 * step * (drift + self._drift)
+        command = self._commands.integrals(start, end)[0]
+        explained = command + 0.5 * step * (drift + self._drift)
         response = momentum - self._momentum
         self._momentum, self._drift = momentum, drift
         angle = None
         if self._with_angle:
             travel = self._travel_to(q)
             angle = self._angle - 0.5 * travel
-        return Impulse(response - explained, step, end - 0.5 * step, response, angle)
+        return Impulse(response - explained, step, end - 0.5 * step, response, command, angle)
 
 
 class DerivedRegressor(MechanismRegressor):
@@ -120,30 +134,59 @@ class DerivedRegressor(MechanismRegressor):
     """
 
     def start(self, x: Array) -> None:
-        self._start_at(x)
-        self._carried: Array | None = None
-        self._last_step, self._momentum = 0.0, np.zeros_like(x)
+        self._start_at(x[: self._count])
+        self._last: tuple[float, Array, Array, Array] | None = None
 
     def step(self, start: float, end: float, x: Array) -> Impulse | None:
-        step = end - start
-        angle = self._angle
-        travel = self._travel_to(x)
-        q, v = x - 0.5 * travel, travel / step
-        drift = step * self._model.momentum_drift(q, v)
-        command = self._commands.integrals(start, end)
-        before, self._momentum = self._momentum, self._model.momentum(q, v)
-        at_start = self._momentum - command[1] / step - 0.5 * drift
-        carried, last_step = self._carried, self._last_step
-        self._carried, self._last_step = at_start + command[0] + drift, step
-        if carried is None:
+        step, angle, q = end - start, self._angle, x[: self._count]
+        travel = self._travel_to(q)
+        q, v = q - 0.5 * travel, travel / step
+        momentum, drift = self._model.momentum(q, v), 0.5 * step * self._model.momentum_drift(q, v)
+        whole, falling = self._commands.integrals(start, end)
+        falling = falling / step
+        last, self._last = self._last, (step, momentum, drift, whole - falling)
+        if last is None:
             return None
-        duration = 0.5 * (last_step + step)
-        return Impulse(at_start - carried, duration, start, self._momentum - before, angle)
+        response, command = momentum - last[1], last[3] + falling
+        value = response - command - drift - last[2]
+        return Impulse(value, 0.5 * (last[0] + step), start, response, command, angle)
 
 
-def build_regressor(model: Model, commands: HeldSignal, with_angle: bool = True) -> Regressor:
+class SetPointRegressor(MechanismRegressor):
+    """With set points there is no model: the disturbance is how far the joint is from them."""
+
+    def start(self, x: Array) -> None:
+        if not self._started:  # until the first set point, the drive holds where it is
+            self._commands.begin_with(x[: self._count])
+        self._start_at(x[: self._count])
+
+    def step(self, start: float, end: float, x: Array) -> Impulse:
+        step, q = end - start, x[: self._count]
+        back = 0.5 * self._travel_to(q)
+        set_point = self._commands.integrals(start, end)[0] / step
+        gap, angle = self._model.short_way(q - back - set_point), self._angle - back
+        return Impulse(
+            step * gap, step, end - 0.5 * step, step * angle, step * (angle - gap), angle
+        )
+
+
+def count_differences(config: Config, model: Model) -> int:
+    """How often the sensor's reading is differenced on its way into an impulse.
+
+    A measured response is that of the position, so a tuned joint goes by its positions alone.
+    """
+    if config.command.interface == "position":
+        return 0
+    return 2 if model.derives_velocity or config.response.is_measured else 1
+
+
+def build_regressor(
+    model: Model, commands: HeldSignal, with_angle: bool = True, differences: int | None = None
+) -> Regressor:
+    """`differences` is `count_differences`; if it is not given, the model's own state decides."""
     if isinstance(model, Mechanism):
-        kind = DerivedRegressor if model.derives_velocity else MeasuredRegressor
+        kinds = (SetPointRegressor, MeasuredRegressor, DerivedRegressor)
+        kind = kinds[1 + model.derives_velocity if differences is None else differences]
         return kind(model, commands, with_angle)
     assert isinstance(model, AffineModel)
     return AffineRegressor(model, commands)

@@ -69,7 +69,8 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _mismatch(snapshot: dict[str, Any], observer: Observer) -> str:
-    if snapshot["exosystem"] != observer.kind:
+    learns_both = observer.kind == "tones" and observer.config.observer.exosystem == "auto"
+    if snapshot["exosystem"] not in (observer.kind, "angle" if learns_both else None):
         return f"its observer.exosystem is {snapshot['exosystem']}, not {observer.kind}"
     saved, current = snapshot["model"], observer.model.identity()
     for key in ("type", "joints", "channels"):

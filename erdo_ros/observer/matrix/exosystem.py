@@ -11,7 +11,7 @@ from erdo_ros.config import Config
 from erdo_ros.models import Model
 from erdo_ros.observer.estimate import MatrixEstimate
 from erdo_ros.observer.exosystem import Exosystem
-from erdo_ros.observer.matrix_stack import MatrixStack
+from erdo_ros.observer.matrix.stack import MatrixStack
 from erdo_ros.observer.regressor import Impulse
 
 _OFFERS_A_WINDOW = 2
@@ -154,7 +154,7 @@ class MatrixExosystem(Exosystem):
     def _disturbance(self) -> Array:
         return self._settings.bandwidth * self._signals[:-1] + self._theta @ self._signals
 
-    def resume(self, time: float, gap: float) -> None:
+    def resume(self, time: float, gap: float, angle: Array | None) -> None:
         w = np.zeros(self._channels)
         if gap <= _LONGEST_FORECAST:
             forecast = self.estimate(0.0).mean(gap, gap)
@@ -193,7 +193,8 @@ class MatrixExosystem(Exosystem):
     def learned(self) -> dict[str, Any]:
         return {"S": self._theta[:, :-1].tolist()}
 
-    def restore(self, learned: dict[str, Any], entries: list[dict[str, Any]]) -> None:
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        learned, entries = snapshot["learned"], snapshot["entries"]
         d = self._channels
         S = np.array(learned["S"], dtype=float)
         rows = [[e["time"], *e["integral"], e["startup"], *e["change"]] for e in entries]

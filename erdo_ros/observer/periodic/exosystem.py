@@ -1,0 +1,195 @@
+"""A bias and tones on each channel, sample by sample."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from erdo_ros.arrays import Array, ComplexArray, is_usable, row_sums
+from erdo_ros.config import Config
+from erdo_ros.models import Model
+from erdo_ros.models.response import read_responses
+from erdo_ros.observer.estimate import ToneEstimate
+from erdo_ros.observer.exosystem import EntriesCopy, Exosystem
+from erdo_ros.observer.periodic import memory
+from erdo_ros.observer.periodic.admission import Admission
+from erdo_ros.observer.periodic.blocks import BlockBuffer
+from erdo_ros.observer.periodic.classical import ClassicalObserver
+from erdo_ros.observer.periodic.learner import Learner
+from erdo_ros.observer.periodic.path import Sampling, SecondaryPath
+from erdo_ros.observer.periodic.tone import Tone
+from erdo_ros.observer.regressor import Impulse, count_differences
+
+_BLOCK_TIME, _LARGEST_BLOCK = 0.024, 32  # s, samples
+_FIRST_STEPS = 12  # from which the period is taken
+_LONGEST_COAST = 5.0  # s without samples, after which a tone's phase is lost
+
+
+class PeriodicExosystem(Exosystem):
+    """With no tones it is the classical observer, and with `exosystem: constant` it finds none."""
+
+    def __init__(self, config: Config, model: Model) -> None:
+        self._config, self._model, self._count = config, model, len(model.channels)
+        self._differences = count_differences(config, model)
+        self._classical = ClassicalObserver(self._count, self._differences, config.observer)
+        self._is_constant = config.observer.exosystem == "constant"
+        self._only_orders = config.observer.exosystem == "angle"
+        self._is_told = self._is_constant or bool(config.observer.frequencies)
+        self._nothing = self._angle = np.zeros(self._count)
+        self._origin = self._time = 0.0  # stamps: the learner's zero, and the newest impulse's
+        self._path: SecondaryPath | None = None
+        self._buffer: BlockBuffer | None = None
+        self._durations: list[float] = []
+        self.clear()
+
+    def update(self, impulse: Impulse, step: float) -> None:
+        self._time, time, duration = impulse.time, impulse.time - self._origin, impulse.duration
+        if impulse.angle is not None:
+            self._angle = impulse.angle
+        bias, tones = self._classical.bias, self._nothing
+        if self._phasors.size:
+            self._turn()
+            tones = row_sums((self._phasors * self._hold_gains).real)
+        missed = impulse.value - duration * (bias + tones)
+        self._classical.correct(missed, step)
+        if (buffer := self._buffer) is None:
+            self._await_period(impulse)
+            return
+        buffer.append(
+            (time, duration, missed, bias, tones, impulse.command, impulse.response, self._angle)
+        )
+        if time >= buffer.due:
+            self._learn(buffer)
+        elif waiting := len(self._learner.slices):  # spread over the samples until the next block
+            self._learner.work(min(math.ceil(waiting * step / (buffer.due - time)), waiting))
+
+    def _learn(self, buffer: BlockBuffer) -> None:
+        for block in buffer.blocks():
+            self._learner.learn(block)
+        self._admission.encoder_step = buffer.encoder_step
+        self._take_tones()
+        if not is_usable(self._phasors.view(float).ravel()):  # absurd input has broken a loop
+            self.clear()
+        elif buffer.has_another_rate:
+            self._interrupt()
+
+    def _turn(self) -> None:
+        tracker = self._learner.tracker
+        turns = self._time_rates * (self._time - self._origin - tracker.time)
+        if self._orders is not None:
+            turns += self._orders * (self._angle - tracker.angle)[:, None]
+        self._phasors: ComplexArray = self._block_phasors * np.exp(turns)
+
+    def _take_tones(self) -> None:
+        """What each sample needs of the tracker until its next block."""
+        tracker = self._learner.tracker
+        self._block_phasors = tracker.amplitude * np.exp(1j * tracker.phase)
+        orders = 1j * tracker.rate * tracker.is_order
+        self._time_rates = 1j * tracker.rate - orders
+        self._orders = orders if tracker.is_order.any() else None
+        self._hold_gains = self._path.hold_gain(tracker.frequency) if self._path else 1.0
+        self._turn()
+
+    def _await_period(self, impulse: Impulse) -> None:
+        """Start the learner, once the first steps have told the sampling."""
+        if self._is_constant:
+            return
+        self._durations.append(impulse.duration)
+        if len(self._durations) < _FIRST_STEPS:
+            return
+        durations = np.array(self._durations)
+        period = float(durations[durations < 3 * np.median(durations)].mean())
+        block = min(max(round(_BLOCK_TIME / period), 1), _LARGEST_BLOCK)
+        sampling = Sampling(period, block, self._config.command.delay, self._differences)
+        self._path = SecondaryPath(read_responses(self._config, self._count), sampling)
+        self._buffer = BlockBuffer(sampling, self._count)
+        self._admission.start(self._angle)
+        self._learner.tracker.rebase(self._time - self._origin, self._angle)
+        self._origin = self._time
+        self._learner.start(self._path)
+        self._take_tones()
+
+    def _interrupt(self) -> None:
+        self._buffer, self._durations = None, []
+
+    def resume(self, time: float, gap: float, angle: Array | None) -> None:
+        self._classical.restart()
+        self._time, self._angle = time, self._angle if angle is None else angle
+        if gap > _LONGEST_COAST:
+            self._origin = time
+            kept = [
+                [t if t.is_order else Tone(t.rate, False) for t in row] for row in self._tones()
+            ]
+            self._begin(kept, self._learner.has_searched)
+        self._interrupt()
+        self._take_tones()
+
+    def shift(self, offset: Array) -> None:
+        self._learner.shift(offset)
+
+    def estimate(self, time: float) -> ToneEstimate:
+        tracker, ranked = self._learner.tracker, self._is_told or self._learner.has_searched
+        state = (time, ranked, self._classical.bias, self._phasors, tracker.rate, self._time)
+        if self._only_orders:
+            return ToneEstimate(*state, self._angle, tracker.speed)
+        if self._orders is None:
+            return ToneEstimate(*state)
+        return ToneEstimate(*state, self._angle, tracker.speed, tracker.is_order)
+
+    def retune(self, config: Config) -> None:
+        self._config = config
+        self._classical.retune(config.observer)
+        self._learner.retune(config)
+
+    def clear(self) -> None:
+        told = [Tone(math.tau * hertz, False) for hertz in self._config.observer.frequencies]
+        self._saved_entries: list[dict[str, Any]] = []
+        self._begin([told] * self._count, has_searched=False)
+
+    def _begin(self, tones: list[list[Tone]], has_searched: bool) -> None:
+        """A new learner, which starts from these tones."""
+        self._admission = Admission(self._config, self._model, self._differences)
+        self._learner = Learner(self._config, self._admission, self._count)
+        self._learner.has_searched = has_searched
+        for channel, row in enumerate(tones):
+            for tone in row:
+                self._learner.presume(channel, tone)
+        self._interrupt()
+        self._take_tones()
+
+    def _tones(self) -> list[list[Tone]]:
+        return [self._learner.tones(channel) for channel in range(self._count)]
+
+    @property
+    def min_eigenvalue(self) -> float:
+        if self._is_told or not self._learner.has_searched:
+            return float(self._is_told)
+        return min(memory.min_eigenvalue(row, self._config.history.span) for row in self._tones())
+
+    def entries(self) -> list[dict[str, Any]]:
+        return self.copy_entries()()
+
+    def copy_entries(self) -> EntriesCopy:
+        """The saved stack stands in until there is a new one."""
+        stack, origin = self._learner.stack, self._origin
+        if stack is None or not stack.main.count:
+            return self._saved_entries.copy
+        windows = [stack.main.window(channel, stack.main.size) for channel in range(self._count)]
+        return lambda: memory.stack_entries(windows, origin, self._only_orders)
+
+    def learned(self) -> dict[str, Any]:
+        if self._is_told:
+            return {}
+        speeds = self._learner.tracker.speed.tolist()
+        return {**memory.write_tones(self._tones(), self._only_orders), "speeds": speeds}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        if self._is_told:
+            return
+        tones = memory.read_tones(snapshot["learned"], snapshot["exosystem"] == "angle")
+        speeds = np.array(snapshot["learned"].get("speeds", self._nothing), dtype=float, ndmin=1)
+        if not (len(tones) == self._count and speeds.shape == (self._count,) and is_usable(speeds)):
+            raise ValueError("rates and speeds must hold an entry for each channel")
+        self._saved_entries = list(snapshot["entries"])
+        self._begin([self._admission.among(row) for row in tones], bool(self._saved_entries))
+        self._learner.tracker.speed = speeds  # until there are samples, so that orders show in Hz

@@ -1,0 +1,183 @@
+"""Put a window's fit on trial. Any smooth signal can be fitted, so a tone has to predict."""
+
+import cmath
+import math
+from collections.abc import Generator, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from erdo_ros.observer.periodic.fit import Fit, Fitter
+from erdo_ros.observer.periodic.model_order import HELD_OUT, LARGEST_MISS, NEIGHBOURHOOD, ModelOrder
+from erdo_ros.observer.periodic.stack import BAND
+from erdo_ros.observer.periodic.tone import Tone
+
+_CONVINCING_CYCLES = 12.0  # with fewer, the miss that is allowed falls with their square
+_FEWEST_CYCLES = 0.8, 2.5  # in a window of about `history.span` or more; in a shorter one
+ABOUT_THE_SPAN = 0.65
+_RESOLUTION = 0.25  # cycles in the window; tones that differ by less are not told apart
+_IMPROVEMENT = 0.1  # of the tracker's own miss, which a new fit must beat to replace it
+_LOST = 0.05  # of a tone's power: a tracker that misses this much has lost it
+_CANCELLING = 3.0  # times the window's RMS: so large a tone only cancels another
+_FAINTEST = 0.03  # gain from a command to the stack, below which a tone is out of reach
+
+
+class Finding(NamedTuple):
+    """Attributes:
+    tones: the new ones, in terms of the command.
+    replaced: the places of the tracked tones that they replace.
+    is_complete: whether every tone that was fitted predicted too.
+    gain: that of `ModelOrder`, unless this fit knows better.
+    """
+
+    tones: Sequence[Tone] = ()
+    replaced: Sequence[int] = ()
+    is_complete: bool = False
+    gain: float = 1.0
+
+
+class Search:
+    """`tracked` holds the tracker's tones, by place."""
+
+    def __init__(self, model: ModelOrder, tracked: dict[int, Tone]) -> None:
+        self._model, self._tracked = model, tracked
+        self._window, self._scope, self._fitter = model.window, model.scope, model.fitter
+
+    def run(self, may_replace: bool) -> Generator[None, None, Finding]:
+        model, tracked = self._model, self._tracked
+        fit = yield from model.grow()
+        passed = self._trial(fit)
+        failed = [tone for tone in fit.tones if tone not in passed]
+        if not passed:
+            return Finding(is_complete=not failed, gain=model.gain)
+        yield
+        replaced = self._replaced(fit, passed, failed, may_replace) if model.afresh else []
+        staying = [old for place, old in tracked.items() if place not in replaced]
+        new = [tone for tone in passed if self._is_apart(tone, staying)]
+        if not new:
+            return Finding((), (), not failed, model.gain if failed else model.gain_of(fit))
+        whole = model.fitter_of(len(self._window.times))
+        final = yield from whole.refine(fit.tones, 4, fit.echo is not None)
+        pairs = [pair for pair in zip(fit.tones, final.tones, strict=True) if pair[0] in new]
+        if not (model.is_plausible(final) and all(self._agree(*pair, whole) for pair in pairs)):
+            return Finding(gain=model.gain)
+        gain = model.gain_of(final)
+        tones = [
+            tone._replace(amplitude=tone.amplitude / (gain * whole.shown(tone)[0]))
+            for _, tone in pairs
+        ]
+        return Finding(
+            [self._prefer_order(tone, whole) for tone in tones], replaced, not failed, gain
+        )
+
+    def _trial(self, fit: Fit) -> list[Tone]:
+        """The tones that predict, unless they lean on a neighbour that does not."""
+        model = self._model
+        if not model.is_plausible(fit):
+            return []
+        failed = [tone for tone in fit.tones if not self._predicts(tone, fit)]
+
+        def leans(tone: Tone, other: Tone) -> bool:
+            slight = tone.amplitude * min(self._fitter.cycles(tone) / 4, 1.0) ** 2
+            return model.gap(tone, other) < NEIGHBOURHOOD and other.amplitude >= slight
+
+        return [tone for tone in fit.tones if not any(leans(tone, other) for other in failed)]
+
+    def _predicts(self, tone: Tone, fit: Fit) -> bool:
+        model, window = self._model, self._window
+        for other in fit.tones:
+            if other is not tone and model.gap(tone, other) < _RESOLUTION:
+                order = tone if tone.is_order else other
+                if other.is_order == tone.is_order or window.is_steady_for(order.rate):
+                    return False
+        return (
+            self._covers(tone)
+            and tone.amplitude < _CANCELLING * model.spread
+            and self._scope.is_allowed(window.frequency(tone), tone.amplitude)
+            and self._fitter.shown(tone)[0] > _FAINTEST
+            and model.miss(tone, fit) < self._allowed_miss(tone)
+        )
+
+    def _allowed_miss(self, tone: Tone) -> float:
+        cycles = self._fitter.cycles(tone)
+        if tone.is_order:  # a joint that has stopped puts no prediction to the test
+            tried = tone.rate * np.ptp(self._window.angles[self._fitter.count :]) / math.tau
+            cycles = min(cycles, 2 * tried / HELD_OUT)
+        return min(LARGEST_MISS, (cycles / _CONVINCING_CYCLES) ** 2)
+
+    def _agree(self, tried: Tone, final: Tone, whole: Fitter) -> bool:
+        """Whether the held-out part left the tone as it was. Slow ones can err and cancel out."""
+        end = (self._window.times, self._window.angles)[tried.is_order][-1]
+        before, after = (
+            cmath.rect(tone.amplitude / fitter.shown(tone)[0], tone.phase_at(end))
+            for tone, fitter in ((tried, self._fitter), (final, whole))
+        )
+        return abs(after - before) ** 2 < 2 * self._allowed_miss(tried) * abs(before) ** 2
+
+    def _replaced(
+        self, fit: Fit, passed: list[Tone], failed: list[Tone], may_replace: bool
+    ) -> list[int]:
+        """The tracked tones that this window knows better."""
+        model, tracked = self._model, self._tracked
+        rivals = {
+            place: old
+            for place, old in tracked.items()
+            if self._covers(old) and all(model.gap(old, tone) > 1.0 for tone in failed)
+        }
+        adds = any(self._is_apart(tone, tracked.values()) for tone in passed)
+        if not (rivals and (adds or may_replace)):
+            return []
+        lost = [tone in failed and self._is_apart(tone, tracked.values()) for tone in fit.tones]
+        window = self._window
+        echo = (model.gain_of(fit) - 1.0) * (window.command + window.disturbance - window.residual)
+        ours, theirs = (
+            sum(self._fitter.held_out_power(tone, centred) for tone in (*passed, *rivals.values()))
+            for left in (fit.residual + fit.waves[lost].sum(axis=0), window.residual - echo)
+            for centred in [left - left[self._fitter.count :].mean()]
+        )
+        # What the tracker misses of a tone that is too slow for this window leaks into the others.
+        is_partial = any(
+            window.frequency(old) < min(map(window.frequency, passed))
+            for place, old in tracked.items()
+            if place not in rivals
+        )
+        is_lost = theirs > _LOST * sum(tone.amplitude**2 for tone in passed)
+        if ours < _IMPROVEMENT * theirs and (is_lost or not is_partial):
+            return list(rivals)
+        # A new tone unsettles the loop anyway, and has been disturbing the tracked ones.
+        refitted = [
+            at for at, old in rivals.items() if any(model.gap(old, t) < 1.0 for t in passed)
+        ]
+        return refitted if adds and ours < 0.5 * theirs else []
+
+    def _is_apart(self, tone: Tone, tracked: Iterable[Tone]) -> bool:
+        """Whether it is more than a sideband of a tracked tone, which that one's loop follows."""
+        window = self._window
+        for old in tracked:
+            frequency = window.frequency(old)
+            is_near = abs(window.frequency(tone) - frequency) < min(
+                self._scope.bandwidth, frequency / 4
+            )
+            if is_near and (
+                old.is_order == tone.is_order
+                or window.is_steady_for((old if old.is_order else tone).rate / 4)
+            ):
+                return False
+        return True
+
+    def _covers(self, tone: Tone) -> bool:
+        """Whether the window can show this tone."""
+        window = self._window
+        is_short = len(window.times) * window.spacing < ABOUT_THE_SPAN * self._scope.span
+        is_in_band = window.frequency(tone) * window.spacing < math.tau * BAND
+        return is_in_band and self._fitter.cycles(tone) > _FEWEST_CYCLES[is_short]
+
+    def _prefer_order(self, tone: Tone, whole: Fitter) -> Tone:
+        """At a steady speed a tone is taken for an order, whose phase can be remembered."""
+        window = self._window
+        speed = float(whole.taper.dot(window.speeds))
+        if tone.is_order or tone.chirp or not tone.rate < abs(speed) * self._scope.max_order:
+            return tone
+        origin, phase = float(whole.taper.dot(window.angles)), math.copysign(1, speed) * tone.phase
+        order = Tone(tone.rate / abs(speed), True, tone.amplitude, phase, origin)
+        return order if window.is_steady_for(order.rate) else tone

@@ -1,0 +1,278 @@
+"""Follow every tone's amplitude, phase and frequency between fits.
+
+This is a bank of phase-locked loops, solved together by recursive least squares so that close
+tones do not fight. A tone's regressors pass the secondary path first, as in filtered-x control.
+With the forgetting rate r, each loop has all its poles at -r.
+"""
+
+import numpy as np
+
+from erdo_ros.arrays import Array, Mask, clip, resized
+from erdo_ros.observer.periodic.blocks import Block
+from erdo_ros.observer.periodic.path import SecondaryPath
+from erdo_ros.observer.periodic.tone import Tone
+
+# A tone's unknowns: its amplitude and, each times the amplitude, its phase, rate and chirp.
+_UNKNOWNS = 4
+_DERIVATIVES = np.array([0, 0, 1, 2])
+# Their information after a long, steady run, at unit forgetting rate and unit power.
+_STEADY = np.array([[1.0, 0, 0, 0], [0, 1, -1, 1], [0, -1, 2, -3], [0, 1, -3, 6]])
+_PRESUMED = np.diag([1.0, 1.0, 100.0, 100.0])  # that of a tone whose rate alone is well known
+_DOUBTED = np.array([0.1, 0.1, 1.0, 1.0])  # the root of what is left of it, if its phasor is wrong
+_DAMPING = 1e-3  # Levenberg-Marquardt's; it bounds the gains of tones that nearly coincide
+_PER_RADIAN = 0.5  # the most forgetting for each rad that a tone gains on the bias or a neighbour
+_PLAY = 1.0  # rad of phase that an order must move on before it learns, so that dither does not
+_FASTEST = 2.2  # rad a sample; nearer to the Nyquist rate a phase cannot be measured
+_KNOCK = 4.0  # times the power of all that is usual: a block that says little about the tones
+_ECHO_TIME = 2.0  # s
+_SIGNALS = 3  # the residual, the disturbance and the command pass the path beside the regressors
+
+_TABLES = (
+    "rate",
+    "chirp",
+    "amplitude",
+    "phase",
+    "is_order",
+    "_free",
+    "_presumed",
+    "_slack",
+    "_bandwidth",
+)
+
+
+class Tracker:
+    """Tables have one row a channel and one column a place. A rate of 0 marks an unused place.
+
+    Attributes:
+        time, angle: where the phases stand; `time` counts from the stack's first sample.
+        speed: each joint's mean in the newest block.
+        forgetting: each tone's rate in that block, 1/s; 0 for an order at rest.
+        miss: the phasor that its residual showed at each tone.
+        held_until: for each channel, the time before which nothing is corrected.
+    """
+
+    def __init__(self, channels: int) -> None:
+        self.time, self.angle, self.speed = 0.0, np.zeros(channels), np.zeros(channels)
+        self.rate, self.chirp, self.amplitude, self.phase = np.zeros((4, channels, 0))
+        self.is_order, self._presumed = np.zeros((2, channels, 0), dtype=bool)
+        self._slack, self._bandwidth = np.zeros((2, channels, 0))
+        self._free = np.zeros((channels, 0, _UNKNOWNS), dtype=bool)
+        self._information = np.zeros((channels, 0, 0))
+        # For each signal and regressor: the path's states, then the last block's weighted output.
+        self._memory = np.zeros((channels, 0, _SIGNALS))
+
+    def start(self, path: SecondaryPath) -> None:
+        """Begin a run of blocks, with the filters at rest."""
+        self._path, block = path, path.sampling.block
+        self._memory = np.zeros((len(self.rate), path.states + block, self._memory.shape[2]))
+        # Each sample counts in two updates. Square blocks would fold fast noise into the tones.
+        rising = (np.arange(block) + 0.5) / block
+        self._overlap = np.concatenate((rising, 1 - rising))
+        self._usual_power, self._echo, self.held_until = np.zeros((3, len(self.rate)))
+        self._information[:] = 0.0
+
+    def rebase(self, time: float, angle: Array) -> None:
+        """Move on to this time and angle with no correction, and count time from there."""
+        travel = np.where(self.is_order, (angle - self.angle)[:, None], time - self.time)
+        self.phase, self.time, self.angle = self.phase + self.rate * travel, 0.0, angle
+
+    @property
+    def frequency(self) -> Array:
+        """Each tone's at present, in rad/s, with the sign of the speed for an order."""
+        return np.where(self.is_order, self.rate * self.speed[:, None], self.rate)
+
+    def tones(self, channel: int) -> dict[int, Tone]:
+        """By place."""
+        rows = (self.rate, self.is_order, self.amplitude, self.phase)
+        columns = zip(*(row[channel].tolist() for row in rows), strict=True)
+        origins = (self.time, float(self.angle[channel]))
+        return {
+            place: Tone(rate, is_order, amplitude, phase, origins[is_order])
+            for place, (rate, is_order, amplitude, phase) in enumerate(columns)
+            if rate
+        }
+
+    def add(
+        self, channel: int, tone: Tone, is_fixed: bool = False, is_presumed: bool = False
+    ) -> int:
+        """Give the tone a place. Unless it is presumed, the path takes it as always there."""
+        if self.rate[channel].all():
+            self._resize(self.rate.shape[1] + 1)
+        place = int(np.flatnonzero(self.rate[channel] == 0)[0])
+        now = float(self.angle[channel]) if tone.is_order else self.time
+        phase, rate = (
+            tone.phase_at(now),
+            max(tone.rate + tone.chirp * (now - tone.origin), 0.5 * tone.rate),
+        )
+        free = (True, True, not is_fixed, not (is_fixed or tone.is_order))
+        self._set(
+            channel,
+            place,
+            rate,
+            tone.chirp,
+            tone.amplitude,
+            phase,
+            tone.is_order,
+            free,
+            is_presumed,
+        )
+        if not is_presumed:
+            frequency = self.frequency[channel, place]
+            shown = self._path.hold_gain(np.array(frequency)) * np.exp(1j * phase)
+            states = shown * self._path.steady_states(channel, frequency)
+            first, memory = _SIGNALS + _UNKNOWNS * place, self._memory[channel]
+            memory[: len(states), first : first + 2] = np.array([states.real, -states.imag]).T
+            memory[:, 0] -= tone.amplitude * memory[:, first]
+            memory[len(states) :] = 0.0
+        return place
+
+    def remove(self, channel: int, place: int) -> None:
+        unknowns, memory = slice(_UNKNOWNS * place, _UNKNOWNS * (place + 1)), self._memory[channel]
+        memory[:, 0] += self.amplitude[channel, place] * memory[:, _SIGNALS + unknowns.start]
+        memory[:, _SIGNALS:][:, unknowns] = 0.0
+        self._information[channel, unknowns] = self._information[channel, :, unknowns] = 0.0
+        self._set(channel, place)
+
+    def trim(self) -> None:
+        """Drop the last places, if no channel uses them."""
+        self._resize(int(np.flatnonzero(self.rate.any(axis=0)).max(initial=-1)) + 1)
+
+    def expect_transient(self, channel: int, gain: float, hold: float) -> None:
+        """The command has just changed, and the joint answers it with `gain` times the model's."""
+        self.held_until[channel], self._echo[channel] = self.time + hold, gain - 1.0
+
+    def doubt(self, channels: Mask) -> None:
+        """End the hold of these channels, and find their phasors anew as fast as can be."""
+        channels = channels & (self.held_until > self.time)
+        scale = np.where(channels[:, None], np.tile(_DOUBTED, self.rate.shape[1]), 1.0)
+        self._rescale(scale)
+        self.held_until[channels] = 0.0
+
+    def update(self, block: Block, bandwidth: Array) -> Array:
+        """Take a block, and move on to its end. Returns the signals at the path's flat output."""
+        path, count, angles = self._path, self._path.states, block.angles
+        measured = np.repeat(block.measured[:, :, None], 2, axis=2)
+        command = np.stack((-block.command - block.predicted, -block.command, block.net), 2)
+        if self.rate.size:
+            travel, elapsed = angles - self.angle[:, None], block.times - self.time
+            places = np.where(self.is_order[:, None], travel[:, :, None], elapsed[:, None])
+            command = np.concatenate((command, self._regressors(places)), axis=2)
+        states, weighted, flat = path.run(self._memory[:, :count], measured, command)
+        both = np.concatenate((self._memory[:, count:], weighted), axis=1)
+        self._memory = np.concatenate((states, weighted), axis=1)
+        step = float(block.times[-1]) - self.time
+        self.speed = (angles[:, -1] - self.angle) / step
+        self.time, self.angle = float(block.times[-1]), angles[:, -1]
+        if self.rate.size:
+            self._apply(self._correction(both, places[:, -1], step, bandwidth), places[:, -1])
+        return flat[:, :, :_SIGNALS]
+
+    def _regressors(self, places: Array) -> Array:
+        phases = self.phase[:, None] + self.rate[:, None] * places
+        turned = np.exp(1j * phases) * self._path.hold_gain(self.frequency)[:, None]
+        columns = np.empty((*places.shape, _UNKNOWNS))
+        columns[..., 0], columns[..., 1] = turned.real, -turned.imag
+        columns[..., 2] = columns[..., 1] * places
+        columns[..., 3] = columns[..., 2] * (0.5 * places)
+        return (columns * self._free[:, None]).reshape(*places.shape[:2], -1)
+
+    def _correction(self, weighted: Array, travel: Array, step: float, bandwidth: Array) -> Array:
+        """One step of recursive least squares, on the last two blocks."""
+        channels, shape, frequency = len(self.rate), self._free.shape, np.abs(self.frequency)
+        slack = self._slack + self.rate * travel
+        self._slack = clip(slack, _PLAY)
+        moves = (slack != self._slack) | ~self.is_order
+        moves &= frequency * self._path.sampling.period < _FASTEST
+        residual = weighted[:, :, 0]
+        if self._echo.any():
+            self._echo *= self.time < self.held_until + _ECHO_TIME
+            sent = weighted[:, :, 1] + weighted[:, :, 2] - residual  # the command and the tones
+            residual = residual - self._echo[:, None] * sent
+        regressors = weighted[:, :, _SIGNALS:] * moves.repeat(_UNKNOWNS, axis=1)[:, None]
+        tapered = regressors.transpose(0, 2, 1) * self._overlap
+        gram, pull = tapered @ regressors, tapered @ residual[:, :, None]
+        diagonal, pairs = gram.diagonal(0, 1, 2).reshape(shape), pull.reshape(shape)
+        energy = 0.5 * (diagonal[:, :, 0] + diagonal[:, :, 1])
+
+        power = (residual * residual) @ self._overlap
+        self._usual_power += min(step, 1.0) * (power - self._usual_power)
+        usual = (energy * self.amplitude**2).sum(axis=1) + self._usual_power + 1e-300
+        trust = (usual / np.hypot(usual, power / _KNOCK))[:, None] ** 2
+        self.miss = (pairs[:, :, 0] + 1j * pairs[:, :, 1]) * (trust / (energy + 1e-300))
+
+        is_free = (self.held_until < self.time)[:, None]
+        gaps = np.abs(frequency[:, :, None] - frequency[:, None]) + np.diag(
+            np.full(shape[1], np.inf)
+        )
+        most = (
+            _PER_RADIAN
+            * np.maximum(np.minimum(frequency, gaps.min(axis=2)), 0.1 * frequency.clip(0, 5))
+            + 1e-300
+        )
+        before, rate = np.minimum(self._bandwidth, most), np.minimum(bandwidth, most)
+        self._bandwidth, self.forgetting = bandwidth, rate * (moves & is_free)
+        self.pace = np.minimum(most, 4.0) * (moves & is_free)
+        # With a new bandwidth, the information is that of a tone which has always had it.
+        scale = (before / rate)[:, :, None] ** (_DERIVATIVES + 0.5)
+        self._rescale(
+            (scale * np.exp(-0.5 * step * self.forgetting)[:, :, None]).reshape(channels, -1)
+        )
+        self._prime(energy / step, np.abs(travel) / step, rate)
+        trust = (trust * is_free)[:, :, None]
+        self._information += trust * gram
+        damped = self._information.copy()
+        on_diagonal = damped.reshape(channels, -1)[:, :: damped.shape[1] + 1]
+        on_diagonal *= 1.0 + _DAMPING
+        on_diagonal += on_diagonal == 0
+        return np.linalg.solve(damped, trust * pull).astype(float, copy=False)
+
+    def _rescale(self, scale: Array) -> None:
+        self._information = self._information * scale[:, :, None] * scale[:, None]
+
+    def _prime(self, power: Array, pace: Array, rate: Array) -> None:
+        """Start a new tone as if it had run for long."""
+        is_new = (self._information.diagonal(0, 1, 2)[:, ::_UNKNOWNS] == 0) & (power > 0)
+        for at in zip(*is_new.nonzero(), strict=True):
+            scale = self._free[at] * (pace[at] / rate[at]) ** _DERIVATIVES
+            unit = _PRESUMED if self._presumed[at] else _STEADY
+            unknowns = slice(_UNKNOWNS * at[1], _UNKNOWNS * (at[1] + 1))
+            steady = unit * np.outer(scale, scale) * power[at] / rate[at]
+            self._information[at[0], unknowns, unknowns] = steady
+
+    def _apply(self, change: Array, travel: Array) -> None:
+        """Correct the tones and, as if they had always been so, the residual. Then move on."""
+        self._memory[:, :, :1] -= self._memory[:, :, _SIGNALS:] @ change
+        along, across, faster, chirping = change.reshape(self._free.shape).transpose(2, 0, 1)
+        along = along + self.amplitude
+        self.amplitude, turn = np.hypot(along, across), np.arctan2(across, along)
+        size = np.maximum(self.amplitude, np.abs(self.miss)) + 1e-300
+        rate, self.chirp = self.rate + faster / size, self.chirp + chirping / size
+        self.phase = self.phase + turn + travel * (rate + 0.5 * travel * self.chirp)
+        self.rate = np.maximum(rate + travel * self.chirp, 0.5 * self.rate)
+
+        # The unknowns are counted from the new phase and the block's end.
+        count = self.rate.shape[1]
+        shift = np.zeros_like(self._information)
+        blocks = np.einsum("ckikj->ijck", shift.reshape(-1, count, _UNKNOWNS, count, _UNKNOWNS))
+        blocks[0, 0] = blocks[1, 1] = np.cos(turn)
+        blocks[1, 0] = np.sin(turn)
+        blocks[0, 1] = -blocks[1, 0]
+        blocks[2, 2], blocks[3, 3] = self._free[:, :, 2], self._free[:, :, 3]
+        blocks[1, 2], blocks[2, 3] = -travel * blocks[2, 2], -travel * blocks[3, 3]
+        blocks[1, 3] = -0.5 * travel * blocks[2, 3]
+        self._memory[:, :, _SIGNALS:] = self._memory[:, :, _SIGNALS:] @ shift
+        self._information = shift.transpose(0, 2, 1) @ self._information @ shift
+
+    def _set(self, channel: int, place: int, *values: object) -> None:
+        """The first tables, and zero for the rest. Estimates hold them, so they are copied."""
+        for index, name in enumerate(_TABLES):
+            table = getattr(self, name).copy()
+            table[channel, place] = values[index] if index < len(values) else 0
+            setattr(self, name, table)
+
+    def _resize(self, count: int) -> None:
+        for name in _TABLES:
+            setattr(self, name, resized(getattr(self, name), 1, count))
+        unknowns = _UNKNOWNS * count
+        self._memory = resized(self._memory, 2, _SIGNALS + unknowns)
+        self._information = resized(resized(self._information, 1, unknowns), 2, unknowns)

@@ -77,7 +77,7 @@ class Assist(Commander):
         self.assistance = clip(-self._faded_in * cancellation, self._assist_limit)
         u = self._pass_on(t, command)
         if self._guards:
-            self._guards.watch(t, state, feedback, self._last, compensation, self.sensing)
+            self._guards.watch(t, state, feedback, self._last, self.sensing, None)
         return u
 
     def _pass_on(self, t: float, command: Array) -> Array:

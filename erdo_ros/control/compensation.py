@@ -17,7 +17,7 @@ class Compensation(ABC):
     """For each sample call `update`, then `mean` as needed, then `sent`."""
 
     def __init__(self, config: Config, model: Model, forecast: Forecast, gains: Gains) -> None:
-        self._forecast, self._gains = forecast, gains
+        self._forecast = forecast
         self._classical = ClassicalObserver(config, model, gains)
         self._follows_on = False
         self._learned = np.zeros(len(model.channels))
@@ -30,10 +30,6 @@ class Compensation(ABC):
     @bias.setter
     def bias(self, bias: Array) -> None:
         self._classical.bias = bias
-
-    @property
-    def crossovers(self) -> list[float]:
-        return [self._gains.observer_bandwidth] * len(self._learned)
 
     def set_load(self, joint: int, effort: float) -> None:
         """Make the classical estimate of one joint that which this effort cancels."""

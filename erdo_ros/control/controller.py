@@ -10,6 +10,7 @@ from erdo_ros.arrays import LARGEST, Array, as_vector, is_usable
 from erdo_ros.config import Config
 from erdo_ros.control.commander import Commander
 from erdo_ros.control.guards import StallWatch
+from erdo_ros.control.guards.filters import Setting
 from erdo_ros.control.law import Law
 from erdo_ros.control.position_limits import PositionLimits
 from erdo_ros.control.printed import PrintedLaw
@@ -127,7 +128,7 @@ class Controller(Commander):
             sent = u - filtering
         law.sent(sent, changed=self.saturated or self._offset is not None)
         if self._guards:
-            self._guards.watch(t, x, feedback, self._last, law, self.sensing)
+            self._guards.watch(t, x, feedback, self._last, self.sensing, law)
         if self.saturated or self._stall.is_watching:
             side = np.sign(u) * (np.abs(u) >= self._upper)
             position = law.reference + law.error
@@ -163,6 +164,7 @@ class Controller(Commander):
     @property
     def status(self) -> Status:
         law, ones = self._law, np.ones(len(self.model.joints))
+        settings = self._guards.back_off.settings if self._guards else [Setting()]
         return Status(
             phase="sliding" if law.sliding else "proportional",
             reference=law.reference,
@@ -171,7 +173,7 @@ class Controller(Commander):
             gain=law.gain,
             saturated=self.saturated,
             estimate_weight=self._forecast.weight,
-            oscillation=self._guards.back_off.frequencies if self._guards else 0.0 * ones,
-            bandwidth_share=self._gains.share * ones,
+            oscillation=ones * [setting.rate / math.tau for setting in settings],
+            bandwidth_share=ones * [setting.share for setting in settings],
             warnings=self.warnings,
         )

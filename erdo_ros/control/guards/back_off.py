@@ -1,12 +1,11 @@
 """Notice an oscillation of the loop's own making, and back off until it is gone.
 
 In a closed loop, a disturbance's tone and our own oscillation give the same signals. Only a
-change of the loop tells them apart: the tone stays as it was. So the first back-off is on trial.
+change of the loop tells them apart: the tone stays as it was. So each back-off is on trial.
 """
 
 import math
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 
@@ -14,9 +13,9 @@ from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.control.forecast import Forecast
 from erdo_ros.control.gains import Gains
-from erdo_ros.control.guards.filters import Filters
+from erdo_ros.control.guards.filters import Glide, Setting
 from erdo_ros.control.guards.record import Block, Record
-from erdo_ros.control.guards.swings import Finding, Swings
+from erdo_ros.control.guards.swings import Swings
 from erdo_ros.models import Mechanism
 from erdo_ros.models.response import read_responses
 
@@ -24,18 +23,12 @@ _FIRST_STEP, _NEXT_STEP = 0.7, 0.5  # of the bandwidths, that one back-off leave
 _LARGEST_STEP = 0.25  # and at least
 _LEAST_SHARE = 0.02
 _CLEARANCE = 4.0  # the notch and the low-pass stay this many crossovers up, to cost little phase
+_GLIDE_CYCLES = 2.0
 _NEAR = 1.3  # frequencies or amplitudes within this factor count as the same
-_TRIAL_CYCLES, _TRIAL_TIME = 8.0, 0.4  # between looks, whichever is longer; s
+_STEADY = 0.05  # a tone changes by less than this from one look to the next
+_LOOK_CYCLES, _LOOK_TIME = 8.0, 0.4  # between looks, whichever is longer; s
+_MOST_LOOKS = 8
 _EXPLAINED = 0.2  # of the command: with less than this unexplained, the model is right
-
-
-class Integrating(Protocol):
-    """Feedback with integral action: a `Law`, or the classical estimate that assists."""
-
-    @property
-    def crossovers(self) -> list[float]: ...
-
-    def set_load(self, joint: int, effort: float) -> None: ...
 
 
 @dataclass
@@ -43,18 +36,15 @@ class _Trial:
     """A back-off that is taken back if the disturbance at `rate` turns out not to depend on it."""
 
     rate: float
+    before: Setting
     sizes: list[float]
     due: float
-    before: tuple[float, float, Filters | None]
 
 
 @dataclass
 class _Joint:
     swings: Swings = field(default_factory=Swings)
-    share: float = 1.0
-    rate: float = 0.0
-    filters: Filters | None = None
-    is_muted: bool = False
+    glide: Glide = field(default_factory=Glide)
     trial: _Trial | None = None
     tones: list[tuple[float, float]] = field(default_factory=list)  # proven to come from outside
 
@@ -63,79 +53,84 @@ class BackOff:
     """Lowers `gains.share`, filters the feedback and, as a last resort, mutes the learned part.
 
     Attributes:
-        is_active: whether any joint has backed off, so that `correction` is needed.
-        warnings: one sentence for each of those joints.
-        muted: for each joint, whether the learned part should be left out.
+        is_active: whether `correction` is needed.
+        settings: each joint's.
+        warnings: one sentence for each joint that has backed off.
     """
 
     def __init__(
         self, config: Config, model: Mechanism, record: Record, gains: Gains, forecast: Forecast
     ) -> None:
         self._model, self._record, self._gains, self._forecast = model, record, gains, forecast
-        self._delay = config.command.delay
+        self._delay, self._fade_time = config.command.delay, config.controller.fade_time
         self._responses = read_responses(config, len(model.joints))
-        self.clear()
+        self._joints = [_Joint() for _ in model.joints]
+        self._shares = [1.0] * len(model.joints)
+        self._publish()
 
     def clear(self) -> None:
-        self._joints = [_Joint() for _ in self._model.joints]
+        """Glide back to the full gains."""
+        for joint in self._joints:
+            joint.glide.aim_at(Setting(), self._fade_time)
+            joint.trial, joint.tones = None, []
         self._publish()
 
     def interrupt(self) -> None:
         """The next sample does not follow on from the last. What was backed off stays so."""
         for joint in self._joints:
             joint.swings.clear()
+            joint.glide.restart()
             joint.trial = None
-            if joint.filters:
-                joint.filters.restart()
-
-    @property
-    def frequencies(self) -> Array:
-        """In Hz, of each joint's last oscillation; 0 where there was none."""
-        return np.array([joint.rate / math.tau for joint in self._joints])
+        self._share_out()
 
     def correction(self, feedback: Array, period: float) -> Array:
         """What the filters add to this sample's feedback."""
         pairs = zip(self._joints, feedback.tolist(), strict=True)
-        return np.array([j.filters(f, period) - f if j.filters else 0.0 for j, f in pairs])
+        added = [0.0 if joint.glide.is_idle else joint.glide(f, period) - f for joint, f in pairs]
+        self._share_out()
+        return np.array(added)
 
-    def watch(self, block: Block, law: Integrating, limits: list[float]) -> None:
-        rows = zip(self._joints, block.feedback.T.tolist(), limits, law.crossovers, strict=True)
-        for index, (joint, feedback, limit, crossover) in enumerate(rows):
-            if finding := joint.swings.watch(block.time, feedback, limit, joint.share * crossover):
+    def watch(self, block: Block, crossovers: list[float], limits: list[float]) -> None:
+        """`crossovers` are the law's with no back-off, in rad/s."""
+        rows = zip(self._joints, block.feedback.T.tolist(), crossovers, limits, strict=True)
+        for index, (joint, feedback, crossover, limit) in enumerate(rows):
+            share = joint.glide.setting.share
+            if finding := joint.swings.watch(block.time, feedback, limit, share * crossover):
                 joint.swings.clear()
-                self._answer(index, finding, block, law)
+                if finding.rate is None:
+                    self._quieten(joint, sum(feedback) / len(feedback), crossover)
+                else:
+                    self._notch(index, finding.rate, joint.swings.level, block, crossover)
             elif joint.trial and block.time[-1] >= joint.trial.due:
                 self._judge(index, joint.trial, block)
 
-    def _answer(self, index: int, finding: Finding, block: Block, law: Integrating) -> None:
-        joint, rate, crossover = self._joints[index], finding.rate, law.crossovers[index]
-        share = joint.share * (_NEXT_STEP if joint.filters else _FIRST_STEP)
-        notches = joint.filters.notches if joint.filters else ()
-        if rate is None:
-            joint.trial = None
+    def _quieten(self, joint: _Joint, level: float, crossover: float) -> None:
+        joint.trial, share = None, _lower(joint.glide.setting)
+        setting = joint.glide.setting._replace(share=share, cutoff=_CLEARANCE * crossover * share)
+        joint.glide.aim_at(setting, _GLIDE_CYCLES / crossover, level)
+        self._publish()
+
+    def _notch(self, index: int, rate: float, level: float, block: Block, crossover: float) -> None:
+        joint = self._joints[index]
+        size, command = self._disturbance(index, rate, block)
+        known = [most for tone, most in joint.tones if _are_near(tone, rate)]
+        if size < _EXPLAINED * command or size < _NEAR * max(known, default=0.0):
+            return
+        old, trial = joint.glide.setting, joint.trial
+        before = trial.before if trial and _are_near(trial.rate, rate) else old
+        joint.trial = _Trial(rate, before, [size], block.time[-1] + _wait(rate))
+        is_fed = self._forecast.has_tone(index, rate / _NEAR, rate * _NEAR, 0.1 * command)
+        is_muted = old.is_muted or (is_fed and old.rate > 0)
+        if old.notches and rate < old.notches[0] / _NEAR:
+            # The filters' own lag has brought it down here. With the encoder on the motor, a
+            # resonance is damped by feedback that is prompt, so only the gains may be lowered.
+            setting = Setting(_lower(old), rate, is_muted=is_muted)
         else:
-            size, command = self._disturbance(index, rate, block)
-            known = [most for tone, most in joint.tones if _are_near(tone, rate)]
-            if size < _EXPLAINED * command or size < _NEAR * max(known, default=0.0):
-                return
-            is_again = joint.rate > 0
-            if is_again and self._forecast.has_tone(
-                index, rate / _NEAR, rate * _NEAR, 0.1 * command
-            ):
-                joint.is_muted = True
-            if joint.trial is None or not _are_near(joint.trial.rate, rate):
-                joint.trial = _Trial(rate, [], 0.0, (joint.share, joint.rate, joint.filters))
-            joint.trial.sizes, joint.trial.due = [size], block.time[-1] + _wait(rate)
-            share = min(share, max(rate / (_CLEARANCE * crossover), _LARGEST_STEP * joint.share))
-            # A lower oscillation than a notch's is one that the notch's own lag has caused.
-            if not notches or rate > notches[0] / _NEAR:
-                notches = (*(each for each in notches if not _are_near(each, rate)), rate)[-2:]
-            joint.rate = rate
-        joint.share = max(share, _LEAST_SHARE)
-        # The integral action has been swinging too, and would be slow to come back from there.
-        load = self._record.mean_feedback(index, rate or crossover)
-        law.set_load(index, load)
-        joint.filters = Filters(notches, _CLEARANCE * crossover * joint.share, load)
+            clear = max(rate / (_CLEARANCE * crossover), _LARGEST_STEP * old.share, _LEAST_SHARE)
+            share = min(_lower(old), clear)
+            notches = (*(each for each in old.notches if not _are_near(each, rate)), rate)[-2:]
+            setting = Setting(share, rate, notches, _CLEARANCE * crossover * share, is_muted)
+        joint.glide.aim_at(setting, _GLIDE_CYCLES * math.tau / rate, level)
         self._publish()
 
     def _judge(self, index: int, trial: _Trial, block: Block) -> None:
@@ -143,14 +138,11 @@ class BackOff:
         trial.sizes.append(self._disturbance(index, trial.rate, block)[0])
         trial.due = block.time[-1] + _wait(trial.rate)
         first, *_, last = trial.sizes
-        if last < first / _NEAR or len(trial.sizes) > 8:
+        if last < first / _NEAR or len(trial.sizes) > _MOST_LOOKS:
             joint.trial = None  # it was ours
-        elif len(trial.sizes) > 2 and abs(last / trial.sizes[-2] - 1) < 0.05:
-            joint.share, joint.rate, joint.filters = trial.before
+        elif len(trial.sizes) > 2 and abs(last / trial.sizes[-2] - 1) < _STEADY:
             joint.tones, joint.trial = [*joint.tones[-7:], (trial.rate, last)], None
-            joint.is_muted = False
-            if joint.filters:
-                joint.filters.restart()
+            joint.glide.aim_at(trial.before, self._fade_time)
             self._publish()
 
     def _disturbance(self, index: int, rate: float, block: Block) -> tuple[float, float]:
@@ -164,22 +156,30 @@ class BackOff:
         unexplained = np.abs(effort / self._responses[index](rates) - acting)
         return float(unexplained.max()) + 1e-300, float(np.abs(command).max())
 
+    def _share_out(self) -> None:
+        shares = [joint.glide.share for joint in self._joints]
+        if shares != self._shares:
+            self._shares, self._gains.share = shares, np.array(shares) if min(shares) < 1 else 1.0
+        self.is_active = not all(joint.glide.is_idle for joint in self._joints)
+
     def _publish(self) -> None:
-        self.is_active = any(joint.filters for joint in self._joints)
-        shares = np.array([joint.share for joint in self._joints])
-        self._gains.share = shares if self.is_active else 1.0
-        self.muted = [joint.is_muted for joint in self._joints]
-        states = zip(self._model.joints, self._joints, strict=True)
-        self.warnings = tuple(_warning(*state) for state in states if state[1].filters)
+        self._share_out()
+        self.settings = [joint.glide.setting for joint in self._joints]
+        named = zip(self._model.joints, self.settings, strict=True)
+        self.warnings = tuple(_warning(name, each) for name, each in named if each.share < 1)
 
 
-def _warning(name: str, joint: _Joint) -> str:
-    what = f"oscillated at {joint.rate / math.tau:.3g} Hz"
-    if not joint.rate:
+def _lower(setting: Setting) -> float:
+    return max(_FIRST_STEP if setting.share == 1 else _NEXT_STEP * setting.share, _LEAST_SHARE)
+
+
+def _warning(name: str, setting: Setting) -> str:
+    what = f"oscillated at {setting.rate / math.tau:.3g} Hz"
+    if not setting.rate:
         what = "rattled, from an encoder, a velocity or a reference too coarse for these gains"
-    muted = " and its tones are not cancelled" if joint.is_muted else ""
+    muted = " and its tones are not cancelled" if setting.is_muted else ""
     return (
-        f"{name} {what}, so its feedback has backed off to {joint.share:.0%} of its "
+        f"{name} {what}, so its feedback has backed off to {setting.share:.0%} of its "
         f"bandwidth{muted}; run erdo tune to measure the joint"
     )
 
@@ -189,4 +189,4 @@ def _are_near(first: float, second: float) -> bool:
 
 
 def _wait(rate: float) -> float:
-    return max(_TRIAL_CYCLES * math.tau / rate, _TRIAL_TIME)
+    return max(_LOOK_CYCLES * math.tau / rate, _LOOK_TIME)

@@ -49,26 +49,14 @@ class Record:
 
     def phasors(self, joint: int, rates: Array) -> tuple[ComplexArray, ComplexArray]:
         """The joint's acceleration and command at these frequencies, over the last few cycles."""
-        blocks = self._last_cycles(rates.mean())
+        since = self._blocks[-1].time[-1] - _CYCLES * math.tau / rates.mean()
+        blocks = [block for block in self._blocks if block.time[-1] > since]
         time = np.concatenate([block.time for block in blocks])
         moves = np.diff(np.concatenate([block.position for block in blocks]), axis=0)
         speed = self._model.short_way(moves)[:, joint] / np.diff(time)
         acceleration = 2 * np.diff(speed) / (time[2:] - time[:-2])
         command = np.concatenate([block.command[:, joint] for block in blocks])[1:-1]
-        window = _window(len(command))
+        window = np.hanning(len(command) + 2)[1:-1]
+        window /= window.sum()
         turns = 2 * window * np.exp(-1j * np.outer(rates, time[1:-1] - time[-1]))
         return turns @ (acceleration - window @ acceleration), turns @ (command - window @ command)
-
-    def mean_feedback(self, joint: int, rate: float) -> float:
-        """Over the last few cycles of this frequency."""
-        feedback = np.concatenate([block.feedback[:, joint] for block in self._last_cycles(rate)])
-        return float(_window(len(feedback)) @ feedback)
-
-    def _last_cycles(self, rate: float) -> list[Block]:
-        since = self._blocks[-1].time[-1] - _CYCLES * math.tau / rate
-        return [block for block in self._blocks if block.time[-1] > since]
-
-
-def _window(length: int) -> Array:
-    window = np.hanning(length + 2)[1:-1]
-    return window / window.sum()

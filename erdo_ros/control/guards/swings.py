@@ -24,9 +24,13 @@ class Swings:
     """Reports what no useful feedback does: it grows, bangs to and fro, or is loud and fast.
 
     Feedback above the loop's crossover cannot lower the error, so effort spent there is wasted.
+
+    Attributes:
+        level: the middle of the last swing.
     """
 
     def __init__(self) -> None:
+        self.level = 0.0
         self._peak = 0.0  # the largest swing, slowly forgotten
         self.clear()
 
@@ -65,7 +69,7 @@ class Swings:
                     self._loud_swings += 1.0
                     self._loud_time += duration
                 finding = self._add(size, duration, period, limit) or finding
-                start, self._start_time = extreme, reached
+                self.level, start, self._start_time = 0.5 * (start + extreme), extreme, reached
                 way, extreme, reached = -way, value, time
         self._way, self._start, self._extreme, self._extreme_time = way, start, extreme, reached
         return finding or (
@@ -95,8 +99,8 @@ class Swings:
             self._mark, self._mark_count, self._doublings, self._pace = size, self._count, 0, 0.0
             self._peak_before = self._peak
         self._peak = max(size, self._peak * (1.0 - duration / (duration + _PEAK_MEMORY)))
-        if size > limit and self._count >= _REGULAR and limit < self._sizes[-_REGULAR] < 1.1 * size:
-            return self._oscillation(period)
+        if size > limit and self._count >= _REGULAR and limit < self._sizes[-_REGULAR]:
+            return self._oscillation(period) if self._sizes[-4] < 1.05 * size else None
         return None
 
     def _waste(self, elapsed: float, period: float, limit: float) -> Finding | None:
@@ -110,6 +114,8 @@ class Swings:
         if self._count >= 2 * _REGULAR:
             is_dying = self._sizes[-1] < 0.8 * self._sizes[0]
             return None if is_dying else self._oscillation(period)
+        if 2 * self._count > self._loud_swings:  # it may yet prove regular, and be dying
+            return None
         if mean < _RATTLE * period:
             return Finding(None)
         return (

@@ -1,4 +1,4 @@
-"""All the guards of one commander, each given the samples that it needs."""
+"""The guards of one commander, each given the samples that it needs."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.control.forecast import Forecast
 from erdo_ros.control.gains import Gains
-from erdo_ros.control.guards.back_off import BackOff, Integrating
+from erdo_ros.control.guards.back_off import BackOff
 from erdo_ros.control.guards.record import Record
 from erdo_ros.control.guards.sticking import Sticking
 from erdo_ros.control.law import Law
@@ -15,10 +15,14 @@ from erdo_ros.sensing import Sensing
 
 
 class Guards:
-    """They work by the block, so that most samples only have to be noted."""
+    """They work by the block, so that most samples only have to be noted.
+
+    Attributes:
+        limits: the command's, for each joint.
+    """
 
     def __init__(self, config: Config, model: Mechanism, gains: Gains, forecast: Forecast) -> None:
-        self._forecast, self._record = forecast, Record(model)
+        self._gains, self._forecast, self._record = gains, forecast, Record(model)
         self.back_off = BackOff(config, model, self._record, gains, forecast)
         self._sticking = Sticking(model)
         self.limits = config.command.limits(model)
@@ -30,15 +34,21 @@ class Guards:
         self._sticking.clear()
 
     def watch(
-        self, t: float, x: Array, feedback: Array, u: Array, law: Integrating, sensing: Sensing
+        self, t: float, x: Array, feedback: Array, u: Array, sensing: Sensing, law: Law | None
     ) -> None:
-        """Take a sample, with arrays that will never change. `feedback` is as it was filtered."""
+        """Take a sample, with arrays that will never change. `feedback` is as it was filtered.
+
+        With no `law`, the only feedback of ours is the classical estimate.
+        """
         sticking = self._sticking
-        if sticking.is_watching and isinstance(law, Law):
+        if sticking.is_watching and law:
             sticking.watch_sample(t, x, law)
-        if block := self._record.add(t, x, feedback, u):
-            self.back_off.watch(block, law, self.limits.tolist())
-            if isinstance(law, Law):
-                sticking.watch_block(block, law, self.limits, sensing.resolution)
-            # Tones cannot move a blocked joint, and would keep its command off the limit.
-            self._forecast.mute(np.logical_or(self.back_off.muted, sticking.blocked))
+        if not (block := self._record.add(t, x, feedback, u)):
+            return
+        crossovers = law.crossovers if law else [self._gains.observer_bandwidth] * len(u)
+        self.back_off.watch(block, crossovers, self.limits.tolist())
+        if law:
+            sticking.watch_block(block, law, self.limits, sensing.resolution)
+        # Tones cannot move a blocked joint, and would keep its command off the limit.
+        muted = [setting.is_muted for setting in self.back_off.settings]
+        self._forecast.mute(np.logical_or(muted, sticking.blocked))

@@ -46,7 +46,8 @@ class StateSection(Section):
 class CommandSection(Section):
     topic: str = parameter(
         "/effort_controller/commands",
-        "Where the command goes; `command` in the namespace if simulated.",
+        "Where the command goes. If not set, it is `/position_controller/commands` for set points, "
+        "and `command` in the namespace if simulated.",
     )
     type: str = parameter(
         "array",

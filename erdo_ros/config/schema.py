@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from erdo_ros.config.action import ActionSection
 from erdo_ros.config.controller import ControllerSection
 from erdo_ros.config.feedback import FeedbackSection
 from erdo_ros.config.interface import CommandSection, SafetySection, StateSection
@@ -39,6 +40,7 @@ class Config:
     history: HistorySection
     controller: ControllerSection
     reference: ReferenceSection
+    action: ActionSection
     response: ResponseSection
     feedback: FeedbackSection
     tune: TuneSection

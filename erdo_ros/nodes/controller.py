@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from time import monotonic
+from typing import TYPE_CHECKING
 
 import numpy as np
 from rclpy.duration import Duration
@@ -13,20 +14,24 @@ from trajectory_msgs.msg import JointTrajectory
 from erdo_ros import Controller, Estimate
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
+from erdo_ros.control.goal import Code
 from erdo_ros.control.trajectory import Trajectory, TrajectoryError
 from erdo_ros.errors import ConfigError, ErdoError, SampleError
 from erdo_ros.nodes.base import ErdoNode, queued
 from erdo_ros.nodes.messages import qos, topics
-from erdo_ros.nodes.messages.commands import CommandFormat
+from erdo_ros.nodes.messages.commands import CommandFormat, StampedCommands
 from erdo_ros.nodes.messages.control import StatusWriter, trajectory_from
 from erdo_ros.nodes.messages.diagnostics import ERROR, OK, WARN, RateMeter, Report
 from erdo_ros.nodes.messages.states import STATE_TYPES, Sample, StateReader
-from erdo_ros.nodes.messages.wire import JointEncoder, decode_array
+from erdo_ros.nodes.messages.wire import decode_array
 from erdo_ros.nodes.runtime.priority import real_time
 from erdo_ros.nodes.runtime.process import run_node
-from erdo_ros.nodes.runtime.supervisor import Supervisor
+from erdo_ros.nodes.runtime.supervisor import HOMING_PATIENCE, Supervisor
 from erdo_ros.nodes.runtime.transport import stall_advice
 from erdo_ros.nodes.services.sibling import Sibling
+
+if TYPE_CHECKING:
+    from erdo_ros.nodes.services.action import TrajectoryAction
 
 _WATCHDOG_PERIOD = 0.01  # s
 _SAFE_REPEAT_PERIOD = 0.1  # s
@@ -45,27 +50,28 @@ class ControllerNode(ErdoNode):
 
     NAME = "controller"
     TASK = "control"
-    LIVE = ("controller.", "command.", "safety.", "observer.")
+    LIVE = ("controller.", "command.", "safety.", "observer.", "action.")
 
     def build(self) -> None:
         config, model = self.config, self.model
         self.supervisor = Supervisor(config, model)
         self.estimate: Estimate | None = None
         self.commands = RateMeter()
+        self._action: TrajectoryAction | None = None
         self.sibling = Sibling(self, "observer")
         self._mode = config.controller.mode
         if self._mode == "watch":
             return
         self._states = StateReader(config.state.type, model.measured_fields, model.joints, self.now)
         self._format = CommandFormat(config.command.type, model.joints)
-        self._encode_applied = JointEncoder(model.joints)
+        self._encode_applied = StampedCommands(model.joints).encode
         self._encode_status = StatusWriter([model.state_fields[i][0] for i in model.tracked])
         self._unanswered: Sample | None = None
         self._sent: Array | None = None
         self._stamp = self._forecast_size = 0
         self._displayed = self._estimate_heard = self._safe_sent = -math.inf
         self._was_overdue = self._has_user_spoken = self._saturated = False
-        self._user_streak = self._trips = self._clock_changes = 0
+        self._user_streak = self._trips = 0
         self._reported_trip = ""
 
         command_type, command_topic = self._format.message_type, topics.command_topic(config)
@@ -91,7 +97,11 @@ class ControllerNode(ErdoNode):
             self.every(_WATCHDOG_PERIOD, self._watch)
             self._raise_priority()
         self.serve("recover", self._recover)
-        if not (config.simulated or np.isfinite(config.command.limits(model)).all()):
+        self.serve("expect_homing", self._expect_homing)
+        if self._mode == "control":
+            self._serve_action()  # after raising the priority, which its thread follows
+        is_bounded = model.takes_positions or np.isfinite(config.command.limits(model)).all()
+        if not (config.simulated or is_bounded):
             self.get_logger().warning("command.limit is not set, so commands can be of any size")
 
     def start(self) -> None:
@@ -105,6 +115,7 @@ class ControllerNode(ErdoNode):
             # ros2_control may subscribe best effort, and there is no later command to make up.
             for _ in range(1 if self.lock_step else _PARTING_REPEATS):
                 self._send_parting_command()
+        self._abort_goal(Code.INVALID_GOAL, "the controller was deactivated")
 
     def retune(self, config: Config) -> None:
         self.supervisor.retune(config)
@@ -162,8 +173,10 @@ class ControllerNode(ErdoNode):
             return Report(WARN, f"something else publishes on {self._command.topic_name}", values)
         if not (self.lock_step or self._command.get_subscription_count()):
             return Report(WARN, f"nothing subscribes to {self._command.topic_name}", values)
+        if warnings := self.supervisor.law.warnings:
+            return Report(WARN, "; ".join(warnings), values)
         if age > self.config.observer.timeout:
-            return Report(WARN, "no estimate from the observer; running without it", values)
+            return Report(WARN, "no estimate from the observer; no tone is cancelled", values)
         return Report(WARN, "saturated", values) if saturated else Report(OK, self.phase, values)
 
     def _raise_priority(self) -> None:
@@ -176,6 +189,24 @@ class ControllerNode(ErdoNode):
                 f"running without real-time priority ({error.strerror or error}), so other "
                 "programs can delay a command; see Scheduling in docs/nodes.md"
             )
+
+    def _serve_action(self) -> None:
+        try:
+            from erdo_ros.nodes.services.action import TrajectoryAction
+        except ModuleNotFoundError as error:
+            if not (error.name or "").startswith("control_msgs"):
+                raise
+            self.get_logger().info(
+                "the FollowJointTrajectory action is off, as control_msgs is not installed "
+                "(ros-$ROS_DISTRO-control-msgs); the reference topic works without it",
+                once=True,
+            )
+        else:
+            self._action = TrajectoryAction(self)
+
+    def _abort_goal(self, code: Code, cause: str) -> None:
+        if self._action:
+            self._action.abort(code, cause)
 
     def _on_state(self, data: bytes) -> None:
         if self.lock_step:
@@ -238,7 +269,7 @@ class ControllerNode(ErdoNode):
         # The command is out. Whatever else a sample calls for belongs below this line.
         if supervisor.law.clock.dropped != dropped:
             return  # the last command again, of which the observer knows
-        self._applied.publish(self._encode_applied(sample.stamp, effort=u))
+        self._applied.publish(self._encode_applied(sample.stamp, u))
         self._stamp, self._sent = sample.stamp, u
         self._saturated |= supervisor.law.saturated
         self.commands.count += 1
@@ -248,15 +279,19 @@ class ControllerNode(ErdoNode):
             self._displayed = sample.time
             if isinstance(supervisor.law, Controller) and self._status.get_subscription_count():
                 self._status.publish(self._encode_status(sample.stamp, supervisor.law.status))
-        if supervisor.clock_changes != self._clock_changes:
-            self._clock_changes = supervisor.clock_changes
-            self.complain("the states' stamps jumped; starting again from the present position")
+        if self._action:
+            self._action.judge(sample)
+        if supervisor.restart_cause:
+            self.get_logger().warning(supervisor.restart_cause, throttle_duration_sec=1.0)
+            supervisor.restart_cause = ""
         if is_first:
             self._follow(None)
             self.get_logger().info("the states have arrived, and commands are going out")
 
     def _acting_command(self, sample: Sample) -> Array | None:
         """What the robot is doing as we take over, as well as it is known."""
+        if self.model.takes_positions:
+            return None  # the first set point is where the robot is
         effort = None if self.config.command.source == "topic" else self._states.effort()
         if effort is not None and effort.any():
             return effort
@@ -279,6 +314,8 @@ class ControllerNode(ErdoNode):
         except TrajectoryError as error:
             self.complain(f"trajectory refused: {error}")
             return
+        if trajectory:
+            self._abort_goal(Code.INVALID_GOAL, "preempted by a trajectory on the reference topic")
         if slowdown > 1:
             self.get_logger().warning(
                 f"the trajectory is played {slowdown:.3g} times slower, to keep to "
@@ -310,7 +347,7 @@ class ControllerNode(ErdoNode):
         self._publish_command(self._format.encode(self._stamp if self.lock_step else self.now(), u))
         # In lock step the plant has had its answer to that sample, and takes no second one.
         if self.commands.count and not self.lock_step:
-            self._applied.publish(self._encode_applied(self._stamp, effort=u))
+            self._applied.publish(self._encode_applied(self._stamp, u))
 
     def _report_trip(self) -> None:
         if not self._reported_trip:
@@ -322,7 +359,14 @@ class ControllerNode(ErdoNode):
                 f"{self.get_fully_qualified_name()}/recover is called or the node is activated anew"
                 + (f". {advice}" if advice else "")
             )
+            self._abort_goal(Code.PATH_TOLERANCE_VIOLATED, f"tripped: {self._reported_trip}")
             self.publish_diagnostics()
+
+    def _expect_homing(self) -> str:
+        self.supervisor.expect_homing(monotonic())
+        return (
+            f"the next step of the positions within {HOMING_PATIENCE:g} s is taken for a new zero"
+        )
 
     def _recover(self) -> str:
         if not (self.is_active and self.supervisor.trip_reason):

@@ -13,13 +13,14 @@ from std_msgs.msg import Float64MultiArray
 
 from erdo_ros import Estimate, Observer
 from erdo_ros.config import Config
+from erdo_ros.errors import ConfigError
 from erdo_ros.nodes.base import ErdoNode, queued
 from erdo_ros.nodes.messages import qos, topics
-from erdo_ros.nodes.messages.commands import CommandFormat
+from erdo_ros.nodes.messages.commands import CommandFormat, StampedCommands
 from erdo_ros.nodes.messages.diagnostics import OK, WARN, RateMeter, Report
 from erdo_ros.nodes.messages.pairing import InputPairing
 from erdo_ros.nodes.messages.states import STATE_TYPES, Sample, StateReader
-from erdo_ros.nodes.messages.wire import JointDecoder, JointEncoder, encode_array
+from erdo_ros.nodes.messages.wire import JointEncoder, encode_array
 from erdo_ros.nodes.runtime.checkpoint import Checkpoint
 from erdo_ros.nodes.runtime.process import run_node
 from erdo_ros.nodes.services.history import HistoryServices
@@ -49,6 +50,8 @@ class ObserverNode(ErdoNode):
 
     def build(self) -> None:
         config, model = self.config, self.model
+        if model.takes_positions and config.command.source == "effort":
+            raise ConfigError("command.source is effort, but the input is a set point; use auto")
         self.observer = Observer(config, model)
         self.estimate: Estimate | None = None
         self.samples = RateMeter()
@@ -56,7 +59,7 @@ class ObserverNode(ErdoNode):
         self._states = StateReader(config.state.type, model.measured_fields, model.joints, self.now)
         self._commands = CommandFormat(config.command.type, model.joints)
         self._pairing = InputPairing(config.command.source, self.lock_step)
-        self._decode_applied = JointDecoder()
+        self._applied = StampedCommands(model.joints)
         self._encode_disturbance = JointEncoder(model.channels)
         self._displayed = self._played = -np.inf
         self._is_catching_up = False
@@ -122,6 +125,8 @@ class ObserverNode(ErdoNode):
             values[f"tones/{name}"] = ", ".join(f"{hertz:.4g} Hz" for hertz in frequencies)
         if not rate:
             return Report(WARN, self._states.complaint() or "the states have stopped", values)
+        if self._pairing.source == "none" and self.model.takes_positions:
+            return Report(WARN, f"no set points on {topics.command_topic(self.config)}", values)
         if self._pairing.source == "none":
             no_input = "no input on command.topic or in the state's effort; taking it as zero"
             return Report(WARN, no_input, values)
@@ -168,7 +173,8 @@ class ObserverNode(ErdoNode):
         is_live = self._is_live()
         for message in (data,) if is_live else chain([data], queued(self._state)):
             if sample := self._states.read(message):
-                self._pairing.add_sample(sample, self._states.effort(), is_live)
+                effort = None if self.model.takes_positions else self._states.effort()
+                self._pairing.add_sample(sample, effort, is_live)
         self._observe()
 
     def _on_played(self, data: bytes) -> None:
@@ -185,11 +191,9 @@ class ObserverNode(ErdoNode):
         return monotonic() - self._played > _PLAYER_TIMEOUT
 
     def _take_input(self, data: bytes) -> None:
-        if self.is_active or self.lock_step:
-            applied = self._decode_applied(data)
-            if applied.names == self.model.joints and applied.effort.size == len(applied.names):
-                self._pairing.add_applied(applied.stamp / 1e9, applied.effort)
-                self._observe()
+        if (self.is_active or self.lock_step) and (applied := self._applied.decode(data)):
+            self._pairing.add_applied(applied[0] / 1e9, applied[1])
+            self._observe()
 
     def _on_command(self, data: bytes) -> None:
         self._pairing.add_command(self._commands.decode(data))

@@ -10,10 +10,10 @@ from erdo_ros.arrays import Array, is_usable
 from erdo_ros.errors import ConfigError
 from erdo_ros.nodes.base import ErdoNode
 from erdo_ros.nodes.messages import qos, topics
-from erdo_ros.nodes.messages.commands import CommandFormat
+from erdo_ros.nodes.messages.commands import CommandFormat, StampedCommands
 from erdo_ros.nodes.messages.diagnostics import ERROR, OK, WARN, RateMeter, Report
 from erdo_ros.nodes.messages.states import STATE_TYPES, StateWriter
-from erdo_ros.nodes.messages.wire import JointDecoder, JointEncoder
+from erdo_ros.nodes.messages.wire import JointEncoder
 from erdo_ros.nodes.runtime.process import run_node
 from erdo_ros.simulation.plant import build_plant
 
@@ -52,7 +52,7 @@ class PlantNode(ErdoNode):
         self._displayed = -math.inf
         self._encode_state = StateWriter(config.state.type, model.measured_fields)
         self._encode_truth = JointEncoder(model.channels)
-        self._decode_applied = JointDecoder()
+        self._applied = StampedCommands(model.joints)
         self._commands = CommandFormat(config.command.type, model.joints)
 
         state_type = STATE_TYPES[config.state.type]
@@ -101,9 +101,9 @@ class PlantNode(ErdoNode):
             )
 
     def _on_applied(self, data: bytes) -> None:
-        applied = self._decode_applied(data)
-        if self._is_published and applied.stamp == self.plant.nanoseconds:
-            self._u = applied.effort
+        applied = self._applied.decode(data)
+        if applied and self._is_published and applied[0] == self.plant.nanoseconds:
+            self._u = applied[1]
             self._step(self._u)
             self._publish_if_due()
 

@@ -1,7 +1,9 @@
 """A real ROS graph for each test, on loopback and in a domain of its own."""
 
+import importlib.util
 import itertools
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -100,6 +102,18 @@ def spawn_node(spawn):
 @pytest.fixture
 def spawn_robot(spawn):
     return partial(spawn, Path(__file__).with_name("robot.py"))
+
+
+@pytest.fixture(scope="session")
+def follow_joint_trajectory():
+    """The action's type: control_msgs' own or, with the wheels, a stand-in that is generated."""
+    if importlib.util.find_spec("control_msgs") is None:
+        if not shutil.which("g++"):
+            pytest.skip("without control_msgs, its stand-in needs a C++ compiler")
+        script = Path(__file__).with_name("interfaces") / "generate.py"
+        folder = subprocess.check_output([sys.executable, script], text=True).strip()
+        sys.path.insert(0, folder)
+    return importlib.import_module("control_msgs.action").FollowJointTrajectory
 
 
 @pytest.fixture

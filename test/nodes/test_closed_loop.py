@@ -1,12 +1,16 @@
 """The nodes in lock step with a simulated robot in another process, so load changes no result."""
 
+import re
+
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from sensor_msgs.msg import JointState
 
 from erdo_ros.nodes.controller import ControllerNode
 from erdo_ros.nodes.messages import qos
 from erdo_ros.nodes.observer import ObserverNode
+from erdo_ros.nodes.plant import PlantNode
 
 
 def run(graph, spawn_node, scenario, overrides, seconds, *topics, namespace="/erdo"):
@@ -52,3 +56,17 @@ def test_holding_still_at_100_hz_with_noise_does_not_chatter(graph, spawn_node):
     (applied,) = run(graph, spawn_node, "servo", changes, (1, 2), "controller/applied")
     # The gains, about 80 in all, pass noise of 1e-3 as 0.08. A switching term would add 1 or more.
     assert np.std([message.effort[0] for message in applied]) < 0.15
+
+
+def test_an_oscillation_of_our_own_making_is_reported_with_its_frequency(graph):
+    diagnostics = graph.collect(DiagnosticArray, "/diagnostics")
+    for kind in (PlantNode, ObserverNode, ControllerNode):
+        graph.start(kind, "flexible")
+
+    def warnings():
+        statuses = [status for message in diagnostics for status in message.status]
+        return [each for each in statuses if "erdo tune" in each.message]
+
+    graph.until(warnings)
+    assert warnings()[0].level == DiagnosticStatus.WARN
+    assert re.search(r"motor .* [\d.]+ Hz", warnings()[0].message)

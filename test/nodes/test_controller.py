@@ -208,6 +208,27 @@ def test_a_bad_trajectory_is_refused_and_changes_nothing(bench, capfd):
     assert "trajectory refused" in capfd.readouterr().err
 
 
+@pytest.mark.parametrize(("step", "is_announced"), [(1.0, False), (0.004, True)])
+def test_homing_moves_the_reference_with_the_zero(bench, step, is_announced):
+    robot = bench({"command.safe": None, "safety.max_error": [0.002, 0.002]})
+    for _ in range(80):
+        robot.answer()
+    if is_announced:
+        assert robot.graph.trigger("controller/expect_homing").success
+    assert np.abs([robot.answer((step, 0)) for _ in range(20)]).max() < 1e-6
+    assert robot.node.supervisor.x_d[:2].tolist() == [step, 0]
+    assert robot.node.phase != "tripped"
+
+
+def test_without_control_msgs_it_says_once_that_the_action_is_off(graph, parameter_file, spawn):
+    hide = "import sys; sys.modules['control_msgs'] = None"
+    code = f"{hide}; from erdo_ros.nodes.controller import main; main()"
+    controller = spawn("-c", code, "--config", parameter_file())
+    for label in ("configure", "cleanup", "configure", "activate"):
+        assert graph.transition("controller", label=label)
+    assert controller.output().count("action is off") == 1
+
+
 def test_watch_mode_has_no_command_publisher(bench):
     robot = bench({"controller.mode": "watch"})
     assert robot.graph.transition("controller", label="deactivate")

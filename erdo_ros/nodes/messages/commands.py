@@ -10,7 +10,7 @@ from std_msgs.msg import Float64MultiArray
 from erdo_ros.arrays import Array, is_usable
 from erdo_ros.config.interface import TWIST_AXES
 from erdo_ros.errors import SampleError
-from erdo_ros.nodes.messages.wire import ArrayEncoder, decode_array
+from erdo_ros.nodes.messages.wire import ArrayEncoder, JointDecoder, JointEncoder, decode_array
 
 COMMAND_TYPES = {"array": Float64MultiArray, "twist": Twist, "twist_stamped": TwistStamped}
 
@@ -46,6 +46,23 @@ class CommandFormat:
                 f"for each of {', '.join(self._joints)}"
             )
         return u
+
+
+class StampedCommands:
+    """Commands of any kind in a JointState's `effort`, stamped as the samples that they answer."""
+
+    def __init__(self, joints: Sequence[str]) -> None:
+        self._joints = tuple(joints)
+        self._encode, self._decode = JointEncoder(joints), JointDecoder()
+
+    def encode(self, stamp: int, u: Array) -> bytes:
+        return self._encode(stamp, effort=u)
+
+    def decode(self, data: bytes) -> tuple[int, Array] | None:
+        """The stamp in ns and u; None if the message is for other joints."""
+        message = self._decode(data)
+        is_ours = message.names == self._joints and message.effort.size == len(self._joints)
+        return (message.stamp, message.effort) if is_ours else None
 
 
 def twist_values(twist: Twist) -> Array:

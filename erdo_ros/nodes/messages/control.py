@@ -16,21 +16,22 @@ _SIGNALS = ("reference", "error", "sliding_variable", "gain")
 
 def trajectory_from(data: bytes) -> Trajectory:
     """A serialised JointTrajectory. No command goes out meanwhile, so the usual kind is quick."""
-    if trajectory := decode_trajectory(data):
-        return trajectory
-    message = deserialize_message(data, JointTrajectory)
+    return decode_trajectory(data) or trajectory_of(deserialize_message(data, JointTrajectory))
+
+
+def trajectory_of(message: JointTrajectory) -> Trajectory:
     points = message.points
     return Trajectory(
         names=message.joint_names,
-        start=_seconds(message.header.stamp) or None,
-        times=[_seconds(point.time_from_start) for point in points],
+        start=seconds(message.header.stamp) or None,
+        times=[seconds(point.time_from_start) for point in points],
         positions=[point.positions for point in points],
         velocities=[point.velocities for point in points],
         accelerations=[point.accelerations for point in points],
     )
 
 
-def _seconds(stamp: Time | Duration) -> float:
+def seconds(stamp: Time | Duration) -> float:
     return (stamp.sec * 10**9 + stamp.nanosec) / 1e9
 
 

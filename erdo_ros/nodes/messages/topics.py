@@ -8,6 +8,7 @@ from erdo_ros.errors import ConfigError
 NAMESPACE = "/erdo"
 
 REFERENCE = "reference"
+ACTION = "~/follow_joint_trajectory"
 APPLIED = "controller/applied"
 CONTROLLER_STATE = "controller/state"
 DISTURBANCE = "observer/disturbance"
@@ -22,9 +23,6 @@ DIAGNOSTICS = "/diagnostics"
 ROBOT_DESCRIPTION = "/robot_description"
 LIVE_PARAMETERS = "{node}/live_parameters"
 
-SIMULATED = {"state.topic": "joint_states", "command.topic": "command"}
-"""What these parameters default to where there is a plant section."""
-
 # Seconds of state stamps between two messages, on the topics that are only for looking at.
 SIGNAL_PERIOD = 0.0099  # a little under 10 ms, so that rounding never skips a sample
 MODEL_PERIOD = 0.0499
@@ -38,16 +36,23 @@ def namespace(text: str) -> str:
     return name
 
 
+def defaults(is_simulated: bool, interface: str) -> dict[str, str]:
+    """The two topics where they are not set. A simulation keeps off a robot's."""
+    if is_simulated:
+        return {"state.topic": "joint_states", "command.topic": "command"}
+    return {"state.topic": "/joint_states", "command.topic": f"/{interface}_controller/commands"}
+
+
 def state_topic(config: Config) -> str:
-    """`state.topic`. A simulator uses a robot's topic only when told to."""
-    is_private = config.simulated and "state.topic" not in config.given
-    return SIMULATED["state.topic"] if is_private else config.state.topic
+    return _topic(config, "state.topic")
 
 
 def command_topic(config: Config) -> str:
-    """`command.topic`. A simulated loop uses a robot's topic only when told to."""
-    is_private = config.simulated and "command.topic" not in config.given
-    return SIMULATED["command.topic"] if is_private else config.command.topic
+    return _topic(config, "command.topic")
+
+
+def _topic(config: Config, name: str) -> str:
+    return config.given.get(name, defaults(config.simulated, config.command.interface)[name])
 
 
 def runs_in_lock_step(config: Config) -> bool:

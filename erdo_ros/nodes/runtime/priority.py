@@ -39,6 +39,16 @@ def real_time(priority: int) -> Iterator[None]:
         _schedule([t for t in threads if os.path.exists(f"/proc/self/task/{t}")], os.SCHED_OTHER, 0)
 
 
+def run_just_below(leader: int) -> None:
+    """Give this thread the priority below that of a real-time thread, if `leader` is one.
+
+    Both need the interpreter, and the leader must not wait for a thread that has lost its core.
+    """
+    with suppress(AttributeError, OSError):
+        if priority := os.sched_getparam(leader).sched_priority:
+            _schedule([0], os.SCHED_FIFO, max(priority - 1, 1))
+
+
 def _schedule(threads: list[int], policy: int, priority: int) -> None:
     for thread in threads:
         with suppress(ProcessLookupError):  # it has ended

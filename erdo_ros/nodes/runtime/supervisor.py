@@ -1,6 +1,7 @@
 """Decide what the robot is sent: the control law's command, the safe one, or nothing."""
 
 import math
+from contextlib import suppress
 from operator import gt
 
 import numpy as np
@@ -9,11 +10,13 @@ from erdo_ros import Controller, Estimate
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.control import Assist
-from erdo_ros.control.reference import Reference
+from erdo_ros.control.reference import Plan, Reference
 from erdo_ros.control.trajectory import Trajectory, TrajectoryError
+from erdo_ros.errors import ErdoError
 from erdo_ros.models import Mechanism, Model
 
 _LONGEST_STEP = 2.0  # s: a longer jump of the stamps is a change of clock, not time gone by
+HOMING_PATIENCE = 60.0  # s for which an announced homing is expected
 _TRAJECTORY_PATIENCE = 5.0  # s for which a trajectory waits for the first state
 
 
@@ -27,19 +30,25 @@ class Supervisor:
         law: The controller or, in `assist` mode, the assistance.
         is_engaged: Whether a sample has been answered since `start`.
         trip_reason: Why it has tripped; empty if it has not.
-        x_d: The newest reference.
-        clock_changes: How often a jump of the stamps has made it start from where the robot is.
+        reference: Where the robot is asked to be.
+        time: The stamp of the newest sample, in s.
+        x_d, xdot_d: The reference at that sample.
+        engagements: How often the reference has started again from where the robot is.
+        restart_cause: Why it last did so by itself. Whoever tells the user clears it.
     """
 
     def __init__(self, config: Config, model: Model) -> None:
         self._model = model
         kind = Assist if config.controller.mode == "assist" else Controller
         self.law: Assist | Controller = kind(config, model)
-        self._reference = Reference(config, model)
+        self.reference = Reference(config, model)
         self.x_d: Array = np.zeros(len(model.state_fields))
-        self.clock_changes = 0
+        self.xdot_d = self.x_d
+        self.engagements = 0
+        self.restart_cause = ""
+        self._homing_until = 0.0
         self._u: Array | None = None
-        self._time = math.nan
+        self.time = math.nan
         self._is_velocity = np.array([field == "velocity" for _, field in model.measured_fields])
         self._read_limits(config)
         self.start()
@@ -64,14 +73,37 @@ class Supervisor:
     def trip(self, reason: str) -> None:
         self.trip_reason = self.trip_reason or reason
 
+    def expect_homing(self, now: float) -> None:
+        """Take the next step of the positions for a new zero, however small it is."""
+        if self._model.takes_positions or not self._model.is_mechanism:
+            raise ErdoError("deactivate the controller, home the robot, and activate it again")
+        self._homing_until = now + HOMING_PATIENCE
+
     def follow(self, trajectory: Trajectory, now: float) -> float:
         """Take a new reference; returns how many times slower than asked it will be played."""
         if self.trip_reason:
             raise TrajectoryError("the controller has tripped; recover it first")
         if self.is_engaged:
-            return self._reference.follow(trajectory, self._time)
+            return self.reference.follow(trajectory, self.time)
         self._early_trajectory = trajectory, now
         return 1.0
+
+    def take(self, plan: Plan) -> None:
+        self.reference.take(plan, self.time)
+
+    def brake(self, to: Array | None = None) -> None:
+        """Bring the reference to rest: at these positions if they are within its limits."""
+        if to is not None:
+            with suppress(TrajectoryError):
+                self.reference.follow(Trajectory(self.reference.names, None, [0], [to]), self.time)
+                return
+        self.reference.follow(Trajectory((), None, [], None), self.time)
+
+    @property
+    def position(self) -> Array:
+        """The tracked states' positions at the newest sample."""
+        assert self._x is not None
+        return self._x if self._model.derives_velocity else self._x[self._model.tracked]
 
     def take_early_trajectory(self, now: float) -> Trajectory | None:
         """The trajectory that came before the first state, once there is a state to start from.
@@ -107,17 +139,21 @@ class Supervisor:
             return self._answer_while_tripped(t, x, now)
         if isinstance(law, Assist) and self._user_command is None:
             return None
+        is_fresh = True
         if not self.is_engaged:
             self._engage(t, x, held)
+        elif not self._model.takes_positions:
+            is_fresh = self._sense(t, x, now)
         dropped, restarts = law.clock.dropped, law.clock.restarts
         u = self._step(t, x, estimate)
         if law.clock.dropped != dropped:
             return u  # a robot whose stamps stand still must not satisfy the watchdog
-        if law.clock.restarts != restarts or t - self._time > self._longest_step:
-            self.clock_changes += 1
+        if law.clock.restarts != restarts or t - self.time > self._longest_step:
+            self.restart_cause = "the states' stamps jumped; starting from the present position"
             self._engage(t, x, self._u)
             u = self._step(t, x, estimate)
-        self._x, self._time, self._u, self._state_heard = x, t, u, now
+        self._x = x if is_fresh else self._x
+        self.time, self._u, self._state_heard = t, u, now
         if law.trip:
             self.trip(law.trip)
         elif self._checks_error and isinstance(law, Controller):
@@ -139,31 +175,57 @@ class Supervisor:
     def parting_command(self) -> Array | None:
         """The safe command to be held for long, so without damping: that would be a steady push.
 
-        None where it depends on a position that is not known. Zero would drop the arm, and
+        None where it depends on a position that is not known. Zero would move the arm, and
         nothing has been commanded since `start` that needs to be taken back.
         """
         if self._x is not None:
             return self.law.safe_command(np.where(self._is_velocity, 0.0, self._x))
-        return None if self._config.command.safe_mode == "gravity" else self.law.safe_command()
+        needs_position = self._model.takes_positions or self._config.command.safe_mode == "gravity"
+        return None if needs_position else self.law.safe_command()
 
     def _answer_while_tripped(self, t: float, x: Array, now: float) -> Array | None:
-        if t == self._time:  # a frozen state, whose velocity is no longer the robot's
+        if t == self.time:  # a frozen state, whose velocity is no longer the robot's
             return self.parting_command()
-        self._x, self._time, self._state_heard = x, t, now
+        self._x, self.time, self._state_heard = x, t, now
         return self.law.safe_command(x)
 
+    def _sense(self, t: float, x: Array, now: float) -> bool:
+        """Read the sample ahead of the law, so that the reference moves with a new zero at once.
+
+        Returns whether it is fresh, and neither a stale copy nor a suspected outlier.
+        """
+        sensing, tracked = self.law.sensing, self._model.tracked
+        sample = sensing.read(t, x)
+        if self._homing_until:
+            # The step is not known beforehand, so it is announced once it is seen.
+            step = x[: len(tracked)] - self.position
+            is_over = sample.shift is not None or now > self._homing_until
+            self.law.rezero(0.0 * step if sample.is_fresh or is_over else step)
+            self._homing_until = 0.0 if is_over else self._homing_until
+        if sample.shift is not None:
+            self.restart_cause = (
+                f"the positions stepped by {sample.shift.round(6).tolist()} with no motion. That "
+                "is taken for a new zero: the robot is held where it is"
+            )
+            self.engagements += 1
+            held = x.copy()
+            held[: len(tracked)] = self.reference.sample(t)[0][tracked] + sample.shift
+            self.reference.reset(t, held)
+        return sample.is_fresh
+
     def _engage(self, t: float, x: Array, held: Array | None) -> None:
-        self._reference.reset(t, x)
+        self.reference.reset(t, x)
         self.law.reset(held)
-        self._x, self._time, self._u = x, t, held
+        self._x, self.time, self._u = x, t, held
         self.is_engaged = True
+        self.engagements += 1
 
     def _step(self, t: float, x: Array, estimate: Estimate | None) -> Array:
         if isinstance(self.law, Assist):
             assert self._user_command is not None
             return self.law.step(t, x, self._user_command, estimate)
-        self.x_d, xdot_d = self._reference.sample(t)
-        return self.law.step_without_copying(t, x, self.x_d, xdot_d, estimate)
+        self.x_d, self.xdot_d = self.reference.sample(t)
+        return self.law.step_without_copying(t, x, self.x_d, self.xdot_d, estimate)
 
     def _read_limits(self, config: Config) -> None:
         self._config = config
@@ -176,6 +238,6 @@ class Supervisor:
         if True in excess:
             joint = excess.index(True)
             self.trip(
-                f"the tracking error of {self._reference.names[joint]} is {error[joint]:.3g}, "
+                f"the tracking error of {self.reference.names[joint]} is {error[joint]:.3g}, "
                 f"past {self._error_limits[joint]:g} (safety.max_error)"
             )

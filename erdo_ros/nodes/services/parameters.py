@@ -179,9 +179,11 @@ class NodeParameters:
 def _defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     """The defaults that a dump can spell out and still mean the same."""
     defaults = {name: entry.default for name, entry in PARAMETERS.items() if entry.default != ()}
-    if any(name.startswith("plant.") for name in values):
-        return defaults | topics.SIMULATED
-    return {name: value for name, value in defaults.items() if not name.startswith("plant.")}
+    is_simulated = any(name.startswith("plant.") for name in values)
+    defaults |= topics.defaults(
+        is_simulated, str(values.get("command.interface", "effort")).lower()
+    )
+    return {k: v for k, v in defaults.items() if is_simulated or not k.startswith("plant.")}
 
 
 def _is_ros_own(name: str) -> bool:

@@ -43,7 +43,11 @@ def replayed(bag, *options):
 
 @pytest.mark.parametrize(
     ("scenario", "overrides"),
-    [("two_mass", {}), ("servo", {"plant.drop_probability": 0.05, "plant.jitter": 5e-4})],
+    [
+        ("two_mass", {}),
+        ("servo", {"plant.drop_probability": 0.05, "plant.jitter": 5e-4}),
+        ("position_arm", {}),
+    ],
 )
 def test_a_run_equals_the_simulation_and_its_bag_replays(spawn, tmp_path, scenario, overrides):
     changes = [f"--set={name}={value}" for name, value in overrides.items()]

@@ -4,13 +4,16 @@
 
 The robot never waits. Our nodes run in one process (`erdo run`) and in two (`robot.launch.py`), and
 a bare rclpy echo runs for comparison. They take turns, so that they meet the same machine. In one
-more turn `erdo run` also records, and is asked for its history.
+more turn `erdo run` also records, and is asked for its history. Put
+`setpriv --bounding-set=-sys_nice` before the command to measure as root without real-time priority.
 """
 
 import argparse
+import re
 import time
 
-from node_rig import ECHO, Rig, Robot, servo, verdict
+from node_rig import ECHO, Rig, Robot, servo, stop, verdict
+from rosbags.highlevel import AnyReader
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
@@ -82,7 +85,7 @@ def main():
         rig.start(ECHO)
         rig.start("-m", "erdo_ros", "run", path, "--namespace", "/together")
         recording = ["--namespace", "/recording", "--record", rig.folder / "bag"]
-        rig.start("-m", "erdo_ros", "run", path, *recording)
+        recorder = rig.start("-m", "erdo_ros", "run", path, *recording)
         history = rig.node.create_client(Trigger, "/recording/observer/get_history")
         for name in ("observer", "controller"):
             rig.start_node(name, path)
@@ -97,13 +100,23 @@ def main():
                 if name == "one, recording":
                     history.call_async(Trigger.Request())
                 tally.run(TURN)
+        stop(recorder)
+        with AnyReader([rig.folder / "bag"]) as bag:
+            counts = {name: topic.msgcount for name, topic in bag.topics.items()}
+        losses = re.search(r"dropped (.*)", recorder.output())[1]
     for name, tally in tallies.items():
         rate = tally.states / tally.seconds
         print(f"{name:<16}{tally.share:8.2%} of {tally.states} states at {rate:.0f} Hz")
     bar = min(0.99, tallies.pop("bare echo").share)
     best = max(tally.share for tally in tallies.values())
     label = "answered before the next state, fastest layout"
-    return verdict(label, f"{best:.2%}", f"at least {bar:.2%}", best >= bar)
+    met = [verdict(label, f"{best:.2%}", f"at least {bar:.2%}", best >= bar)]
+    tally, kept = tallies["one, recording"], counts["/recording/joint_states"]
+    label = "answered before the next state, while recording"
+    met.append(verdict(label, f"{tally.share:.2%}", "at least 97%", tally.share >= 0.97))
+    figure = f"{kept} of {tally.robot.published}; dropped {losses}"
+    is_whole = kept == tally.robot.published and losses == "0"
+    return all([*met, verdict("states in the bag", figure, "all", is_whole)])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """What the node benchmarks share: a simulated robot on the wall clock, and the nodes' processes."""
 
 import contextlib
+import importlib.util
+import json
 import os
 import signal
 import subprocess
@@ -24,6 +26,7 @@ from erdo_ros.nodes.runtime.process import Process, keep_on_loopback
 from erdo_ros.simulation import build_plant
 
 ECHO = Path(__file__).with_name("node_echo.py")
+GENERATOR = Path(__file__).resolve().parents[1] / "test" / "nodes" / "interfaces" / "generate.py"
 
 ROBOT_PRIORITY = 50  # the default of ros2_control's controller manager
 
@@ -44,11 +47,13 @@ def servo(joints=1, **changes):
 class Rig(contextlib.ExitStack):
     """This process's ROS context, and the other processes, all ended on the way out."""
 
-    def __init__(self, loopback=True, priority=0):
+    def __init__(self, loopback=True, priority=0, **variables):
         super().__init__()
         if loopback:
             keep_on_loopback()
         os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
+        self._environment = dict(os.environ)  # before our own transport is in it
+        os.environ.update(variables)
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.callback(report_contention, _processor_times())
         self.process = self.enter_context(Process())
@@ -70,17 +75,30 @@ class Rig(contextlib.ExitStack):
         path.write_text(yaml.safe_dump({"/**": {"ros__parameters": given}}))
         return path
 
-    def start(self, *arguments, prefix=()):
+    def start(self, *arguments, prefix=(), **variables):
         with tempfile.NamedTemporaryFile(dir=self.folder, delete=False) as log:
             command = [*prefix, sys.executable, *map(str, arguments)]
-            child = subprocess.Popen(command, stdout=log, stderr=log)
+            child = subprocess.Popen(
+                command, stdout=log, stderr=log, env=self._environment | variables
+            )
         child.output = Path(log.name).read_text
         self.callback(stop, child)
         return child
 
-    def start_node(self, name, path, *more, prefix=()):
+    def start_node(self, name, path, *more, **options):
         module = f"erdo_ros.nodes.{name}"
-        return self.start("-m", module, "--config", path, "--activate", *more, prefix=prefix)
+        return self.start("-m", module, "--config", path, "--activate", *more, **options)
+
+    def provide_control_msgs(self):
+        """To the processes that start from now on. With the wheels, it is the tests' stand-in."""
+        if importlib.util.find_spec("control_msgs") is None:
+            folder = subprocess.check_output([sys.executable, GENERATOR], text=True).strip()
+            paths = filter(None, [self._environment.get("PYTHONPATH"), folder])
+            self._environment["PYTHONPATH"] = os.pathsep.join(paths)
+
+    def start_goals(self, **trip):
+        """See node_goals.py."""
+        return self.start(Path(__file__).with_name("node_goals.py"), json.dumps(trip))
 
     def spin(self, seconds, until=lambda: False):
         deadline = time.perf_counter() + seconds
@@ -107,9 +125,11 @@ def report_contention(before):
     )
 
 
-def stop(child):
-    child.send_signal(signal.SIGINT)
-    child.wait(60)
+def stop(*children):
+    for child in children:
+        child.send_signal(signal.SIGINT)
+    for child in children:
+        child.wait(60)
 
 
 class Robot:
@@ -120,18 +140,26 @@ class Robot:
 
     def __init__(self, rig, config, namespace="/erdo"):
         self.rig, self.period = rig, 1 / config.plant.rate
-        self.plant = build_plant(config.updated({"plant.extra_delay": -self.period}))
-        self.u = self._acting = np.zeros(len(self.plant.model.joints))
-        self.published = self.received = 0
+        self._config = config.updated({"plant.extra_delay": -self.period})
+        self.restart()
         self.sent_at = self.received_at = 0.0
         self._encode = StateWriter("joint_state", self.plant.model.measured_fields)
         self._states = rig.node.create_publisher(
             JointState, f"{namespace}/joint_states", qos.NEWEST
         )
         self._commands = f"{namespace}/command"
-        rig.node.create_subscription(
+        self._listener = rig.node.create_subscription(
             Float64MultiArray, self._commands, self._on_command, qos.NEWEST, raw=True
         )
+
+    def restart(self):
+        self.plant = build_plant(self._config)
+        self.u = self._acting = self.plant.resting_command
+        self.published = self.received = 0
+
+    def close(self):
+        self.rig.node.destroy_publisher(self._states)
+        self.rig.node.destroy_subscription(self._listener)
 
     def wait_for(self, subscribers):
         def is_connected():

@@ -158,9 +158,17 @@ class ErdoNode(LifecycleNode):
         """The profile for a subscription that the loop waits for."""
         return qos.LOCK_STEP if self.lock_step else free_running
 
-    def offer(self, free_running: QoSProfile) -> QoSProfile:
-        """The profile for a publisher that the loop waits for."""
-        return qos.LOCK_STEP_OFFER if self.lock_step else free_running
+    def offer(self, free_running: QoSProfile, period: float = 0.0) -> QoSProfile:
+        """The profile for a publisher of each sample, or of one in every `period`."""
+        return (
+            qos.lock_step_offer(period or 1 / self.config.plant.rate)
+            if self.lock_step
+            else free_running
+        )
+
+    def is_wanted(self, publisher: Publisher) -> bool:
+        """Whether a message for display is worth making. Lock step keeps the newest ones."""
+        return self.lock_step or publisher.get_subscription_count() > 0
 
     def now(self) -> int:
         """ROS time in ns."""

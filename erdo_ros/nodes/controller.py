@@ -75,9 +75,7 @@ class ControllerNode(ErdoNode):
         self._reported_trip = ""
 
         command_type, command_topic = self._format.message_type, topics.command_topic(config)
-        self._command = self.advertise(
-            command_type, command_topic, qos.RELIABLE if self.lock_step else qos.COMMAND
-        )
+        self._command = self.advertise(command_type, command_topic, self.offer(qos.COMMAND))
         self._publish_command = self._command.handle.publish_raw  # without rclpy's checks of type
         self.at_cleanup(lambda: self._command.wait_for_all_acked(_DELIVERY_PATIENCE))
         self._applied = self.advertise(JointState, topics.APPLIED, self.offer(qos.RELIABLE))
@@ -85,7 +83,8 @@ class ControllerNode(ErdoNode):
         self._state = self.listen(state_type, topics.state_topic(config), self._on_state, newest)
         self.listen(Float64MultiArray, topics.FORECAST, self._on_forecast, newest)
         if self._mode == "control":
-            self._status = self.advertise(JointState, topics.CONTROLLER_STATE, qos.RELIABLE)
+            shown = self.offer(qos.RELIABLE, topics.SIGNAL_PERIOD)
+            self._status = self.advertise(JointState, topics.CONTROLLER_STATE, shown)
             self.listen(JointTrajectory, topics.REFERENCE, self._on_reference, qos.RELIABLE)
         elif self.resolve_topic_name(config.command.user_topic) == self._command.topic_name:
             raise ConfigError("command.user_topic must differ from command.topic")
@@ -277,7 +276,7 @@ class ControllerNode(ErdoNode):
             self._report_trip()
         elif abs(sample.time - self._displayed) >= topics.SIGNAL_PERIOD:
             self._displayed = sample.time
-            if isinstance(supervisor.law, Controller) and self._status.get_subscription_count():
+            if isinstance(supervisor.law, Controller) and self.is_wanted(self._status):
                 self._status.publish(self._encode_status(sample.stamp, supervisor.law.status))
         if self._action:
             self._action.judge(sample)

@@ -67,9 +67,10 @@ class ObserverNode(ErdoNode):
         self._told_at = -np.inf
 
         self._forecast = self.advertise(Float64MultiArray, topics.FORECAST, self.offer(qos.NEWEST))
-        self._disturbance = self.advertise(JointState, topics.DISTURBANCE, qos.RELIABLE)
-        self._exosystem = self.advertise(Float64MultiArray, topics.EXOSYSTEM, qos.RELIABLE)
-        self._tones = self.advertise(Float64MultiArray, topics.TONES, qos.RELIABLE)
+        self._disturbance = self.advertise(JointState, topics.DISTURBANCE, self.offer(qos.RELIABLE))
+        slow = self.offer(qos.RELIABLE, topics.MODEL_PERIOD)
+        self._exosystem = self.advertise(Float64MultiArray, topics.EXOSYSTEM, slow)
+        self._tones = self.advertise(Float64MultiArray, topics.TONES, slow)
         backlog = self.delivery(qos.BACKLOG)
         state_type = STATE_TYPES[config.state.type]
         self._state = self.listen(state_type, topics.state_topic(config), self._on_state, backlog)
@@ -223,16 +224,16 @@ class ObserverNode(ErdoNode):
         if self._pairing.source != "none":
             # Every sample: an estimate that is held for a few folds its noise into the loop's band.
             self._forecast.publish(encode_array(estimate.to_array()))
-        if self._disturbance.get_subscription_count():
+        if self.is_wanted(self._disturbance):
             message = self._encode_disturbance(sample.stamp, effort=estimate.disturbance)
             self._disturbance.publish(message)
         self.samples.count += 1
         if abs(sample.time - self._displayed) < topics.MODEL_PERIOD:
             return
         self._displayed = sample.time
-        if self._exosystem.get_subscription_count():
+        if self.is_wanted(self._exosystem):
             self._exosystem.publish(encode_array(np.atleast_2d(estimate.S), ("rows", "columns")))
-        if self._tones.get_subscription_count():
+        if self.is_wanted(self._tones):
             self._tones.publish(encode_array(_tone_table(estimate), ("tones", _TONE_COLUMNS)))
 
 

@@ -59,7 +59,8 @@ class PlantNode(ErdoNode):
         self._state = self.advertise(
             state_type, topics.state_topic(config), self.offer(qos.RELIABLE)
         )
-        self._truth = self.advertise(JointState, topics.TRUE_DISTURBANCE, qos.RELIABLE)
+        shown = self.offer(qos.RELIABLE, topics.SIGNAL_PERIOD)
+        self._truth = self.advertise(JointState, topics.TRUE_DISTURBANCE, shown)
         if self.lock_step:
             self.listen(JointState, topics.APPLIED, self._on_applied, qos.LOCK_STEP)
         else:

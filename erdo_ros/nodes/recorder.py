@@ -85,17 +85,17 @@ class RecorderNode(ErdoNode):
 
     def _loop_topics(self) -> Iterator[tuple[type, str, QoSProfile]]:
         config = self.config
-        ours, anyones = qos.RELIABLE, self.delivery(qos.BACKLOG)
+        ours, anyones = self.delivery(qos.RELIABLE), self.delivery(qos.BACKLOG)
         command_type = COMMAND_TYPES[config.command.type]
         yield STATE_TYPES[config.state.type], topics.state_topic(config), anyones
-        yield command_type, topics.command_topic(config), ours if self.lock_step else anyones
+        yield command_type, topics.command_topic(config), anyones
         yield JointState, topics.DISTURBANCE, ours
         yield Float64MultiArray, topics.FORECAST, anyones
         yield Float64MultiArray, topics.EXOSYSTEM, ours
         yield Float64MultiArray, topics.TONES, ours
         yield DiagnosticArray, topics.DIAGNOSTICS, qos.BACKLOG
         if config.controller.mode != "watch":
-            yield JointState, topics.APPLIED, self.delivery(ours)
+            yield JointState, topics.APPLIED, ours
         if config.controller.mode == "assist":
             yield command_type, config.command.user_topic, qos.BACKLOG
         if config.controller.mode == "control":

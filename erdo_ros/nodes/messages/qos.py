@@ -2,11 +2,10 @@
 
 from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
 
+_KEPT = 0.1  # s of simulated time
+
 LOCK_STEP = QoSProfile(depth=5000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """Reliable, and kept for late subscribers, so that slow discovery loses no first message."""
-
-LOCK_STEP_OFFER = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-"""Its publisher. It keeps little, since `ros2 topic echo` starts with the oldest that is kept."""
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -20,6 +19,12 @@ NEWEST = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 BACKLOG = QoSProfile(depth=500, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For the observer, which would rather be late than miss a sample."""
+
+
+def lock_step_offer(period: float) -> QoSProfile:
+    """For a publisher in lock step. It keeps little: `ros2 topic echo` starts with the oldest."""
+    depth = min(max(round(_KEPT / period), 2), LOCK_STEP.depth)
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def keep_all(like: QoSProfile) -> QoSProfile:

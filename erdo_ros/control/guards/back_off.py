@@ -28,6 +28,7 @@ _NEAR = 1.3  # frequencies or amplitudes within this factor count as the same
 _STEADY = 0.05  # a tone changes by less than this from one look to the next
 _LOOK_CYCLES, _LOOK_TIME = 8.0, 0.4  # between looks, whichever is longer; s
 _MOST_LOOKS = 8
+_PATIENCE, _MILD = 1.0, 0.4  # s; of the limit
 _EXPLAINED = 0.2  # of the command: with less than this unexplained, the model is right
 
 
@@ -46,6 +47,7 @@ class _Joint:
     swings: Swings = field(default_factory=Swings)
     glide: Glide = field(default_factory=Glide)
     trial: _Trial | None = None
+    fed_since: float = -math.inf
     tones: list[tuple[float, float]] = field(default_factory=list)  # proven to come from outside
 
 
@@ -100,7 +102,7 @@ class BackOff:
                 if finding.rate is None:
                     self._quieten(joint, sum(feedback) / len(feedback), crossover)
                 else:
-                    self._notch(index, finding.rate, joint.swings.level, block, crossover)
+                    self._notch(index, finding.rate, block, crossover, limit)
             elif joint.trial and block.time[-1] >= joint.trial.due:
                 self._judge(index, joint.trial, block)
 
@@ -110,16 +112,18 @@ class BackOff:
         joint.glide.aim_at(setting, _GLIDE_CYCLES / crossover, level)
         self._publish()
 
-    def _notch(self, index: int, rate: float, level: float, block: Block, crossover: float) -> None:
+    def _notch(self, index: int, rate: float, block: Block, crossover: float, limit: float) -> None:
         joint = self._joints[index]
         size, command = self._disturbance(index, rate, block)
         known = [most for tone, most in joint.tones if _are_near(tone, rate)]
         if size < _EXPLAINED * command or size < _NEAR * max(known, default=0.0):
             return
+        is_fed = self._forecast.has_tone(index, rate / _NEAR, rate * _NEAR, 0.1 * command)
+        if is_fed and self._is_left_to_learner(joint, block.time[-1], command / limit):
+            return
         old, trial = joint.glide.setting, joint.trial
         before = trial.before if trial and _are_near(trial.rate, rate) else old
         joint.trial = _Trial(rate, before, [size], block.time[-1] + _wait(rate))
-        is_fed = self._forecast.has_tone(index, rate / _NEAR, rate * _NEAR, 0.1 * command)
         is_muted = old.is_muted or (is_fed and old.rate > 0)
         if old.notches and rate < old.notches[0] / _NEAR:
             # The filters' own lag has brought it down here. With the encoder on the motor, a
@@ -130,8 +134,14 @@ class BackOff:
             share = min(_lower(old), clear)
             notches = (*(each for each in old.notches if not _are_near(each, rate)), rate)[-2:]
             setting = Setting(share, rate, notches, _CLEARANCE * crossover * share, is_muted)
-        joint.glide.aim_at(setting, _GLIDE_CYCLES * math.tau / rate, level)
+        joint.glide.aim_at(setting, _GLIDE_CYCLES * math.tau / rate, joint.swings.level)
         self._publish()
+
+    def _is_left_to_learner(self, joint: _Joint, t: float, share_of_limit: float) -> bool:
+        """A tone that feeds a mild oscillation does not pay, and is soon withdrawn."""
+        if not 0 <= t - joint.fed_since < 3 * _PATIENCE:
+            joint.fed_since = t
+        return t - joint.fed_since < _PATIENCE and share_of_limit < _MILD
 
     def _judge(self, index: int, trial: _Trial, block: Block) -> None:
         joint = self._joints[index]

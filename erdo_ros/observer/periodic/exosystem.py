@@ -13,6 +13,7 @@ from erdo_ros.observer.estimate import ToneEstimate
 from erdo_ros.observer.exosystem import EntriesCopy, Exosystem
 from erdo_ros.observer.periodic import memory
 from erdo_ros.observer.periodic.admission import Admission
+from erdo_ros.observer.periodic.blocking import Blocking
 from erdo_ros.observer.periodic.blocks import BlockBuffer
 from erdo_ros.observer.periodic.classical import ClassicalObserver
 from erdo_ros.observer.periodic.learner import Learner
@@ -40,6 +41,7 @@ class PeriodicExosystem(Exosystem):
         self._path: SecondaryPath | None = None
         self._buffer: BlockBuffer | None = None
         self._durations: list[float] = []
+        self._blocking = Blocking(config.command.limits(model))
         self.clear()
 
     def update(self, impulse: Impulse, step: float) -> None:
@@ -55,9 +57,10 @@ class PeriodicExosystem(Exosystem):
         if (buffer := self._buffer) is None:
             self._await_period(impulse)
             return
-        buffer.append(
-            (time, duration, missed, bias, tones, impulse.command, impulse.response, self._angle)
-        )
+        command = impulse.command
+        if self._blocking.blocked is not None:
+            missed, bias, command = self._blocking.coast(duration, missed, bias, command)
+        buffer.append((time, duration, missed, bias, tones, command, impulse.response, self._angle))
         if time >= buffer.due:
             self._learn(buffer)
         elif waiting := len(self._learner.slices):  # spread over the samples until the next block
@@ -66,6 +69,9 @@ class PeriodicExosystem(Exosystem):
     def _learn(self, buffer: BlockBuffer) -> None:
         for block in buffer.blocks():
             self._learner.learn(block)
+            if self._model.is_mechanism:
+                amplitudes = self._learner.tracker.amplitude
+                self._blocking.watch(block.angles, self._classical.bias, amplitudes)
         self._admission.encoder_step = buffer.encoder_step
         self._take_tones()
         if not is_usable(self._phasors.view(float).ravel()):  # absurd input has broken a loop

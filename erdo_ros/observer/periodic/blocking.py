@@ -1,0 +1,48 @@
+"""A joint that a brake or an obstacle holds says nothing of its tones, which must be kept."""
+
+import numpy as np
+
+from erdo_ros.arrays import Array, Mask
+
+_OF_TONE, _OF_LIMIT = 0.25, 0.01  # the bias has to change by more than both shares
+_STRAY = 3.0  # times the mean second difference: six standard deviations of white noise
+
+
+class Blocking:
+    """A free joint moves when the effort on it changes. One that stays put is being held.
+
+    If it only seems to, below its sensor's noise, there is nothing to gain by learning either.
+
+    Attributes:
+        blocked: for each joint; None where none is.
+    """
+
+    def __init__(self, limits: Array) -> None:
+        self._least = np.where(np.isfinite(limits), _OF_LIMIT * limits, 0.0)
+        self._angle = self._bias = np.full(len(limits), np.nan)  # where each joint stopped
+        self.blocked: Mask | None = None
+
+    def watch(self, angles: Array, bias: Array, amplitudes: Array) -> None:
+        """Take a block's angles and the tones' amplitudes, one row a joint."""
+        if not amplitudes.size:
+            self.blocked = None
+            return
+        bends = np.abs(angles[:, 2:] - 2 * angles[:, 1:-1] + angles[:, :-2])
+        noise = bends.sum(axis=1) / max(bends.shape[1], 1) + 1e-13 * np.abs(angles[:, 0])
+        is_still = np.abs(angles - self._angle[:, None]).max(axis=1) <= _STRAY * noise
+        self._angle = np.where(is_still, self._angle, angles.mean(axis=1))
+        self._bias = np.where(is_still, self._bias, bias)
+        largest = amplitudes.max(axis=1)
+        blocked = np.abs(bias - self._bias) > np.maximum(_OF_TONE * largest, self._least)
+        blocked &= largest > 0
+        if self.blocked is not None:
+            blocked |= self.blocked & is_still
+        self.blocked = blocked if blocked.any() else None
+
+    def coast(
+        self, duration: float, missed: Array, bias: Array, command: Array
+    ) -> tuple[Array, Array, Array]:
+        """The same three, with the effort that holds a joint counted as a part of its command."""
+        assert self.blocked is not None
+        held = self.blocked * (missed + duration * (bias - self._bias))
+        return missed * ~self.blocked, np.where(self.blocked, self._bias, bias), command + held

@@ -128,14 +128,11 @@ def strongest_resonances(joint: Joint) -> ComplexArray:
 def with_payload(joint: Joint, link: float, shift: float, rates: Array) -> ComplexArray:
     """The response with the link's inertia and the resonances multiplied by these factors."""
     assert joint.inertia is not None
-    poles, zeros, response = joint.resonances(), joint.antiresonances(), joint.response
-    # An encoder on the motor sees the link swing against a still motor, below the resonance.
-    is_paired = len(poles) and len(zeros) and abs(zeros[0]) < abs(poles[0])
-    share = 1 - abs(zeros[0] / poles[0]) ** 2 if is_paired else _LINK_SHARE
-    heavier = 1 + (link - 1) * share
+    share, zeros, response = joint.link_share(), joint.antiresonances(), joint.response
+    heavier = 1 + (link - 1) * (_LINK_SHARE if share is None else share)
     moved = Response(response.direct, shift * response.poles, shift * response.residues)
     changed = replace(joint, inertia=heavier * joint.inertia, response=moved)(rates)
-    if not is_paired:
+    if share is None:
         return changed
 
     def pair(rate: float) -> ComplexArray:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from erdo_ros.arrays import Array, ComplexArray
+from erdo_ros.arrays import Array
 from erdo_ros.config import Config, per_joint
 from erdo_ros.models import Mechanism
 from erdo_ros.tuning.lines import Lines
@@ -18,17 +18,10 @@ _SPEED, _ACCELERATION = 0.5, 6.0  # rad/s and rad/s² of the sweep, unless the r
 
 @dataclass
 class Findings:
-    """One joint's, with an entry a stage in each list.
+    """One joint's: each stage in which it was excited, and the lines that came of it."""
 
-    Attributes:
-        friction: At the sweep's frequency: effort over speed, its standard deviation, and how much
-            a unit of Coulomb friction adds to that.
-        positions: As they were measured in the newest stage.
-    """
-
+    stages: list[Stage] = field(default_factory=list)
     lines: list[Lines] = field(default_factory=list)
-    friction: list[tuple[float, float, float]] = field(default_factory=list)
-    positions: Array = field(default_factory=lambda: np.zeros(0))
 
 
 class Driver(ABC):
@@ -36,7 +29,6 @@ class Driver(ABC):
 
     Attributes:
         groups: Joints that move one another. A group's joints are excited in turn.
-        coupling: The whole response matrix at each line of the newest stage, for such a group.
         background: Work that goes on beside the next stage, a slice at a time.
         verdict: Why the experiment has to end, once the joints have been brought to rest.
     """
@@ -48,7 +40,6 @@ class Driver(ABC):
         joints, reference = model.joints, config.reference
         self.findings = [Findings() for _ in joints]
         self.groups = [[joint] for joint in range(len(joints))]
-        self.coupling: ComplexArray | None = None
         self.background: deque[Sliced[None]] = deque()
         self.verdict = ""
         self._rate_limit = per_joint(
@@ -82,7 +73,7 @@ class Driver(ABC):
 
     @abstractmethod
     def columns(self) -> tuple[Array, ...]:
-        """What to record of the newest command."""
+        """What to record of the newest command; the positions first."""
 
     @abstractmethod
     def learn(self, stages: list[Stage], group: list[int]) -> Sliced[None]:

@@ -12,30 +12,34 @@ from erdo_ros.models import Mechanism
 from erdo_ros.tuning.design import Demands, search_feedback
 from erdo_ros.tuning.driver import Driver, envelope
 from erdo_ros.tuning.fit import fit_lines
+from erdo_ros.tuning.friction import coulomb_of_sweep, freed
 from erdo_ros.tuning.guards import SignWatch, StickWatch
-from erdo_ros.tuning.hold import Hold
-from erdo_ros.tuning.lines import Spectra, differenced, estimate, resolution
+from erdo_ros.tuning.hold import MOST_GAIN, Hold
+from erdo_ros.tuning.lines import Lines, Spectra, differenced, estimate, local_median, resolution
 from erdo_ros.tuning.slices import Sliced
-from erdo_ros.tuning.stage import PLANS, RAMP, Stage, Target
-from erdo_ros.tuning.uncertainty import Uncertainty, less_damped
+from erdo_ros.tuning.stage import COMMAND, PLANS, POSITION, RAMP, Stage, Target
+from erdo_ros.tuning.uncertainty import Uncertainty
 
 _EFFORT_SHARE = 0.08  # the excitation's RMS, of the limit
 _SWING_SHARE = 0.05  # the RMS of the motion that it causes, of the travel
 _VIBRATION = (1.0, 0.35)  # that motion's RMS speed, of the sweep's: without and with friction
 _URGENT = 55.0  # 1/s; the hold's speed when a joint is about to leave its travel
+_FORGETTING = 3.0  # s, for the largest error
 _SUSPECT = 12.0  # 1/s; a joint that needs less is not running away
 _MOST_RINGINGS = 5
+_MOST_OFF = 5.0  # an early fit whose inertia is further from the model's is not believed
+_PRECISION = 0.08  # which a line is made louder for
+_MOTION, _FRICTION = 2, 3  # the record's further columns
 _HOLDING = Demands(
     peak=1.8,
     changed_peak=4.0,
     payloads=((1.0, 0.94), (1.0, 1.06)),
-    gains=(0.5, 1.5),
+    gains=(0.6, 1.15 * MOST_GAIN),
     fastest=120.0,
     frequencies=70,
-    population=16,
-    generations=70,
+    population=20,
+    generations=200,
 )
-_POSITION, _MOTION, _NET, _FRICTION = range(4)
 
 
 def inertias(model: Mechanism, position: Array) -> Array:
@@ -71,23 +75,29 @@ class Efforts(Driver):
         self._signs = [SignWatch(inertia, spare) for inertia, spare, *_ in rows]
         self._stick = StickWatch(model.joints, self.spare, self._limits, self.inertia)
         self._friction = np.minimum(model.coulomb, 0.3 * self.spare)
-        self._mobility: dict[int, tuple[Array, Array]] = {}
+        self.matrices: ComplexArray | None = None
+        self._seen: dict[int, tuple[Array, Array]] = {}
         self._offset = self._error = self._drift = self._motion = self._net = np.zeros(count)
         self._pushed, self._sent = np.zeros(count), load + model.gravity(start)
 
     def sizes(self, stage: Stage, joint: int) -> Array:
-        rates, hold = stage.rates, self._holds[joint]
+        rates, hold, known = stage.rates, self._holds[joint], self.findings[joint].lines
         # Speed over effort. The motor may be lighter than the encoder shows, behind a spring.
-        mobility = np.where(rates > 60.0, 2.5, 1.0) / (hold.inertia * np.hypot(rates, hold.speed))
-        if joint in self._mobility:
-            mobility = np.maximum(mobility, envelope(*self._mobility[joint], rates))
+        mobility = np.where(rates > 60.0, 2.5, 1.0) * hold.mobility(rates)
         rubs = self._friction[joint] > 0.003 * self.spare[joint]
-        speed = _VIBRATION[bool(rubs)] * stage.speed(self._reach)[joint]
+        speed = _VIBRATION[bool(rubs)] * stage.speed(self._reach)[joint] * np.ones_like(rates)
+        if known:
+            lines, (seen, before) = known[-1], self._seen[joint]
+            mobility = np.maximum(mobility, envelope(seen, lines.rates, rates))
+            # Where a disturbance drowned the lines, it reverses the joint anyway.
+            drowned = (lines.uncertainty - 2 * lines.floor) / (np.abs(lines.response) + 1e-100)
+            wanted = np.interp(rates, lines.rates, before * local_median(drowned, 3) / _PRECISION)
+            speed = np.clip(wanted * mobility, speed, 3 * speed)
         bounds = (
             np.minimum(speed, _SWING_SHARE * self._travel[joint] * rates) / mobility,
             np.minimum(_EFFORT_SHARE * self.spare[joint], 0.2 * self._rate_limit[joint] / rates),
         )
-        return np.minimum(bounds[0], stage.plan.level * bounds[1]) * math.sqrt(2 / len(rates))
+        return np.minimum(bounds[0], stage.plan.level * bounds[1]) * stage.shares
 
     def command(self, offset: Array, target: Target, step: float, period: float) -> Array:
         model, position, error = self._model, self._start + offset, offset - target.position
@@ -99,6 +109,7 @@ class Efforts(Driver):
         lag = math.exp(-step / 0.03)
         self._drift = lag * self._drift + (1 - lag) / step * (error - self._error)
         self._offset, self._error = offset, error
+        self._strays = np.maximum(np.abs(error), self._strays * math.exp(-step / _FORGETTING))
         rooms = (self._travel - self._reach).tolist()
         urges = list(map(_urge, error.tolist(), self._drift.tolist(), rooms))
         most, held = min(_URGENT, 0.5 / (self._config.command.delay + period)), []
@@ -107,26 +118,24 @@ class Efforts(Driver):
                 hold(each, min(max(urges) if self._is_coupled else urge, most), step, period)
             )
         weight = model.gravity(position)
-        self._pushed = self._friction * np.sign(target.velocity)
+        self._pushed = (self._friction + self._stick.push) * np.sign(target.velocity)
         u = weight + self._pushed + held + target.excitation
         u = clip(u + model.momentum(position, target.acceleration), self._limits)
         if self._config.command.rate_limit:
             u = self._sent + clip(u - self._sent, self._rate_limit * step)
-        self._sent, self._net = u, u - weight - self._pushed
-        self._watch(urges, target, u - weight, step)
+        self._sent, self._net = u, u - weight
+        self._watch(urges, target, step)
         return u
 
     def columns(self) -> tuple[Array, ...]:
-        return self._offset, self._motion, self._net, self._pushed
+        return self._offset, self._net, self._motion, self._pushed
 
     def why_outside(self, joint: int) -> str:
         return self._wrong_sign(joint) if self._signs[joint].is_reversed() else ""
 
-    def _watch(self, urges: list[float], target: Target, effort: Array, step: float) -> None:
-        self._friction = self._stick(
-            self._offset, target.position, self._sent, self._friction, step
-        )
-        rows = zip(self._signs, self._holds, self._motion.tolist(), effort.tolist(), strict=True)
+    def _watch(self, urges: list[float], target: Target, step: float) -> None:
+        self._stick.take(self._offset, target.position, self._sent, self._friction, step)
+        rows = zip(self._signs, self._holds, self._motion.tolist(), self._net.tolist(), strict=True)
         for joint, (sign, hold, motion, push) in enumerate(rows):
             is_new = sign.take(motion, push, step)
             if is_new and urges[joint] > _SUSPECT and hold.inertia > 0 and sign.is_reversed():
@@ -148,81 +157,52 @@ class Efforts(Driver):
 
     def learn(self, stages: list[Stage], group: list[int]) -> Sliced[None]:
         experiments = []
-        for stage, excited in zip(stages, group, strict=True):
-            spectra: dict[int, list[ComplexArray]] = {_POSITION: [], _MOTION: [], _NET: []}
-            for joint in group:
-                for column, found in spectra.items():
-                    yield
-                    signal = stage.signal(column, joint)
-                    if column != _NET:
-                        signal = np.diff(signal, 2, prepend=signal[1], append=signal[-2])
-                        signal /= stage.period**2
-                    found.append(stage.spectrum(signal))
-            moves, motions, commands = (np.stack(each, axis=-1)[:, 1:] for each in spectra.values())
-            experiments.append(Spectra(commands, motions))
-            yield
-            self._note_mobility(stage, excited, moves, group)
-            yield from self._note_friction(stage, excited)
+        for stage, joint in zip(stages, group, strict=True):
+            self.findings[joint].stages.append(stage)
+            experiments.append((yield from _spectra(stage, group)))
+            yield from self._note_mobility(stage, joint, group)
+            found = yield from coulomb_of_sweep(stage, joint, self._model.damping[joint])
+            if found is not None:
+                self._friction[joint] = min(found, 0.3 * self.spare[joint])
         yield
-        stage = stages[-1]
-        lines, matrix = estimate(stage.rates, experiments, differenced(stage.rates, stage.period))
-        self.coupling = matrix if self._is_coupled else None
+        lines, matrices = estimate(stage.rates, experiments, differenced(stage.rates, stage.period))
+        self.matrices = matrices if self._is_coupled else None
         for joint, each in zip(group, lines, strict=True):
             self.findings[joint].lines.append(each)
-            if stage.plan in PLANS[:-2]:
+            if stage.plan != PLANS[-1]:
                 self.background.append(self._improve_hold(joint, stage.period))
 
-    def _note_mobility(
-        self, stage: Stage, joint: int, moves: ComplexArray, group: list[int]
-    ) -> None:
-        sizes = np.abs(moves)
-        clear = np.maximum(sizes[0] - 2 * sizes[1:].max(axis=0), 0.0)
-        # A coupled joint's motion counts as this one's, in proportion to its own travel.
-        clear = (clear * (self._travel[joint] / self._travel[group])).max(axis=1)
-        self._mobility[joint] = clear / stage.rates / stage.sizes[joint], stage.rates
-        positions = self.findings[joint].positions = stage.column(_POSITION, joint)
-        late = positions[len(positions) // 2 :]
-        self._strays[joint] = max(np.abs(late).max() - 0.9 * stage.reach[joint], 0.0)
-
-    def _note_friction(self, stage: Stage, joint: int) -> Sliced[None]:
-        """Inertia, weight and ripple store energy. Only friction is in phase with the speed."""
-        yield
-        position, reach = stage.signal(_POSITION, joint), max(round(0.005 / stage.period), 1)
-        padded = np.pad(position, reach, mode="edge")
-        speed = (padded[2 * reach :] - padded[: -2 * reach]) / (2 * reach * stage.period)
-        effort = stage.signal(_NET, joint) + stage.signal(_FRICTION, joint)
-        effort = np.roll(effort, round(self._config.command.delay / stage.period))
-        found = []
-        for signal in (speed, np.sign(speed), effort):
+    def _note_mobility(self, stage: Stage, joint: int, group: list[int]) -> Sliced[None]:
+        clear = np.zeros_like(stage.rates)
+        for other in group:  # a coupled joint's motion counts too, in proportion to its travel
             yield
-            found.append(stage.spectrum(signal)[:, 0])
-        speeds, signs, efforts = found
-        if abs(speeds[0]) < 0.3 * stage.speed(stage.reach)[joint]:
-            return
-        resistance, share = (efforts[0] / speeds[0]).real, (signs[0] / speeds[0]).real
-        noise = abs(efforts[2] - efforts[0] / speeds[0] * speeds[2]) / abs(speeds[0])
-        self.findings[joint].friction.append((resistance, noise, share))
-        if share > 0:
-            coulomb = (resistance - self._model.damping[joint]) / share
-            self._friction[joint] = min(max(coulomb, 0.0), 0.3 * self.spare[joint])
+            sizes = np.abs(stage.spectrum(stage.accelerations(POSITION, other))[:, 1:])
+            share = self._travel[joint] / self._travel[other]
+            clear = np.maximum(clear, share * (sizes[0] - 2 * sizes[1:].max(axis=0)))
+        self._seen[joint] = (
+            clear / stage.rates / stage.sizes[joint],
+            stage.sizes[joint] / stage.shares,
+        )
 
     def _improve_hold(self, joint: int, period: float) -> Sliced[None]:
         findings, hold = self.findings[joint], self._holds[joint]
-        lines = findings.lines[-1]
+        lines = Lines.joined(findings.lines[-2:])
         fit = yield from fit_lines(lines, period, self._config.command.delay, True, most_modes=3)
-        assert fit.joint.inertia is not None
-        if fit.doubt > 0.25 or not 0.2 < fit.joint.inertia / self.inertia[joint] < 5:
+        careful = freed(fit.joint, 0.0) if (fit.joint.inertia or 0.0) > 0 else fit.joint
+        inertia = careful.inertia
+        assert inertia is not None
+        is_plausible = 1 / _MOST_OFF < inertia / self.inertia[joint] < _MOST_OFF
+        if fit.doubt > 0.25 or not is_plausible or lines.is_clear().sum() < 8:
             return
         self._signs[joint].is_proven = True
         yield
-        step = resolution(findings.positions)
+        step = resolution(findings.stages[-1].column(POSITION, joint)[-3000:])
         yield
-        doubt = Uncertainty(lines, fit.joint)
+        doubt = Uncertainty(lines, fit.joint).around(careful)
         demands = replace(_HOLDING, fastest=min(_HOLDING.fastest, hold.fastest))
-        careful = less_damped(fit.joint)
         design = yield from search_feedback(careful, self.spare[joint], step, doubt, demands)
         if design is not None and not self.verdict:
-            hold.adopt(design, fit.joint.inertia, period)
+            hold.adopt(design, inertia, careful.resonances().imag.tolist(), period)
 
 
 def _urge(error: float, drift: float, room: float) -> float:
@@ -230,3 +210,14 @@ def _urge(error: float, drift: float, room: float) -> float:
     used = min(abs(error) / room, 0.95)
     outwards = max(drift if error > 0 else -drift, 0.0)
     return 1.5 * outwards / (room * (1 - used)) + 0.6 * _URGENT * max(used - 0.25, 0.0)
+
+
+def _spectra(stage: Stage, group: list[int]) -> Sliced[Spectra]:
+    commands, motions = [], []
+    for joint in group:
+        yield
+        motions.append(stage.spectrum(stage.accelerations(_MOTION, joint))[:, 1:])
+        yield
+        net = stage.signal(COMMAND, joint) - stage.signal(_FRICTION, joint)
+        commands.append(stage.spectrum(net)[:, 1:])
+    return Spectra(np.stack(commands, axis=-1), np.stack(motions, axis=-1))

@@ -57,33 +57,38 @@ class SignWatch:
 
 
 class StickWatch:
-    """Pushes harder on a joint that stands still while its reference moves, up to a point."""
+    """Pushes harder on a joint that stands still while its reference moves off, up to a point.
+
+    Attributes:
+        push: To be fed forward on top of the friction that is known.
+    """
 
     def __init__(self, names: Sequence[str], spare: Array, limits: Array, inertia: Array) -> None:
         self._names, self._spare, self._limits = names, spare, limits
-        self._first_push = np.minimum(0.005 * spare, 5.0 * inertia)
+        self._first_push = np.minimum(0.005 * spare, 2.0 * inertia)
         self._seen: list[Array] = []
         self._since, self._from = 0.0, np.zeros(len(names))
-        self._strained = np.zeros(len(names))
+        self.push = self._stuck_for = self._strained_for = self._from
 
-    def __call__(
+    def take(
         self, position: Array, reference: Array, command: Array, friction: Array, step: float
-    ) -> Array:
-        """The friction to feed forward from now on."""
+    ) -> None:
         self._seen.append(position)
         self._since += step
         if self._since < _STICK_EVERY or len(self._seen) < 3:
-            return friction
+            return
         is_stuck = np.ptp(self._seen, axis=0) < 0.2 * np.abs(reference - self._from)
         self._seen, self._since, self._from = [position], 0.0, reference
-        self._strained = (self._strained + 1) * (is_stuck & (abs(command) > 0.9 * self._limits))
-        most = _MOST_FRICTION * self._spare
-        for joint in np.flatnonzero(
-            is_stuck & ((friction >= most) | (self._strained >= 3))
-        ).tolist():
+        self._stuck_for = (self._stuck_for + 1) * is_stuck
+        is_strained = is_stuck & (np.abs(command) > 0.9 * self._limits)
+        self._strained_for = (self._strained_for + 1) * is_strained
+        most = np.maximum(_MOST_FRICTION * self._spare - friction, 0.0)
+        is_blocked = (self._stuck_for >= 5) & (self.push >= most) | (self._strained_for >= 3)
+        for joint in np.flatnonzero(is_blocked).tolist():
             raise TuningError(
                 f"{self._names[joint]} does not move under a command of {abs(command[joint]):.3g}. "
                 "Check its brake, its drive, its encoder, that nothing is in its way, and that "
                 "the commands reach it"
             )
-        return np.where(is_stuck, np.minimum(1.3 * friction + self._first_push, most), friction)
+        harder = np.minimum(1.35 * self.push + self._first_push, most)
+        self.push = np.where(self._stuck_for >= 3, harder, 0.8 * self.push)

@@ -3,12 +3,18 @@
 import math
 from collections import deque
 
+import numpy as np
+
+from erdo_ros.arrays import Array
 from erdo_ros.control.tuned_feedback import Feedback, Notch
+
+MOST_GAIN = 1.5
+"""The factor on a design's gain that it has to bear, for when a joint strays."""
 
 _GENTLEST = 3.0  # 1/s; so little cannot undo a resonance's own damping, on either side of it
 _RELAXING = 0.7  # s
 _GLIDE = 4.0  # 1/s; how fast the gains rise to a new design
-_MOST_OVER_DESIGN = 1.5
+_MOST_BACK_OFFS = 2  # of a design that rings, before the soft loop returns
 _RINGS_ABOVE = 30.0  # rad/s
 _SWING = 0.05  # the RMS of a ringing: in the position, of the travel
 _MURMUR, _ROAR = 0.05, 0.25  # and in the feedback, of the limit
@@ -36,6 +42,7 @@ class Hold:
         self._meters, self._most_swing = (_Meter(), _Meter()), _SWING * travel
         self._error = self._rough = self._smooth = self._urged = self._quiet_for = 0.0
         self.speed, self.fastest = _GENTLEST, math.inf
+        self._share, self._backed_off = 1.0, 0
         self.ringing: list[float] = []
 
     def __call__(self, error: float, urge: float, step: float, period: float) -> float:
@@ -49,10 +56,12 @@ class Hold:
             stiffness, integral = speed**2 / 3, speed**3 / 25
             first = second = -math.expm1(-5 * speed * step)
         else:
-            most = min(max(self._urged / design.derivative, 1.0), _MOST_OVER_DESIGN)
-            self.speed = speed = min(self.speed * math.exp(_GLIDE * step), most * design.derivative)
-            scale = speed / design.derivative
-            stiffness, integral = design.proportional * scale**2, design.integral * scale**3
+            self._share = min(self._share * math.exp(_GLIDE * step), 0.6**self._backed_off)
+            scaled = self._share * design.derivative
+            gain = min(max(self._urged / scaled, 1.0), MOST_GAIN) if not self._backed_off else 1.0
+            self.speed = speed = gain * scaled
+            stiffness = gain * self._share**2 * design.proportional
+            integral = gain * self._share**3 * design.integral
             first, second = -math.expm1(-design.cutoff * step), 1.0
         self._rough += first * (self.inertia * (stiffness * error + speed * rate) - self._rough)
         self._smooth += second * (self._rough - self._smooth)
@@ -64,23 +73,32 @@ class Hold:
         self._listen(error, effort, step, period)
         return self._load - effort
 
-    def adopt(self, design: Feedback, inertia: float, period: float) -> None:
-        """Go over to a design for this inertia, unless it is softer than the joint needs now."""
-        if self._design is None and inertia * design.proportional < self._stiffness() / 2:
+    def adopt(
+        self, design: Feedback, inertia: float, resonances: list[float], period: float
+    ) -> None:
+        """Go over to a design for this inertia, unless it is softer than what holds the joint now."""
+        stiffness = self._design.proportional if self._design else self.speed**2 / 6
+        if inertia * design.proportional < self.inertia * stiffness:
+            if self._design is None:
+                self._notch_out(resonances[:2], period)
             return
-        self.speed = min(self.speed * self.inertia / inertia, design.derivative)
-        self._design, self.inertia = design, inertia
+        self._share = min(self.speed * self.inertia / inertia / design.derivative, 1.0)
+        self._design, self.inertia, self._notched, self._backed_off = design, inertia, resonances, 0
         self._notches = [_Biquad(notch, period, self._smooth) for notch in design.notches]
         self._most_swing = max(self._most_swing, 1.5 * self._meters[0].size)
+
+    def mobility(self, rates: Array) -> Array:
+        """About how much speed an added effort gives, if the joint is rigid."""
+        stiffness = (
+            self._design.proportional * self._share**2 if self._design else self.speed**2 / 3
+        )
+        return 1 / (self.inertia * np.hypot(rates - stiffness / rates, self.speed))
 
     def reverse(self) -> None:
         """Push the other way, for a motor whose sign is wrong."""
         self._guess = self.inertia = -self._guess
         self._design, self._notches = None, []
         self._load = self._rough = self._smooth = 0.0
-
-    def _stiffness(self) -> float:
-        return self.inertia * self.speed**2 / 3
 
     def _listen(self, error: float, effort: float, step: float, period: float) -> None:
         is_soft, (position, command) = self._design is None, self._meters
@@ -98,14 +116,18 @@ class Hold:
         self.ringing += [rate] * (command.size > _ROAR * self._limit)
         self._most_swing, self._quiet_for = max(self._most_swing, 1.5 * position.size), 0.2
         if not is_soft:
-            self.fastest, self._notches, self._notched = self.speed / 2, [], []
+            self.fastest, self._backed_off = 0.7 * self.speed, self._backed_off + 1
+            if self._backed_off <= _MOST_BACK_OFFS:
+                return
             self._design, self.inertia = None, self._guess
             self._rough = self._smooth = 0.0
-        if rate > _RINGS_ABOVE:
-            apart = [each for each in self._notched if not 0.7 < each / rate < 1.4]
-            self._notched = [*apart[-1:], rate]
-            notches = [Notch(each, 0.02, each, 0.5) for each in self._notched]
-            self._notches = [_Biquad(notch, period, self._smooth) for notch in notches]
+        apart = [each for each in self._notched if not 0.7 < each / rate < 1.4]
+        self._notch_out([*apart[-1:], rate], period)
+
+    def _notch_out(self, rates: list[float], period: float) -> None:
+        self._notched = [rate for rate in rates if rate > _RINGS_ABOVE]
+        notches = [Notch(rate, 0.02, rate, 0.5) for rate in self._notched]
+        self._notches = [_Biquad(notch, period, self._smooth) for notch in notches]
 
 
 class _Biquad:

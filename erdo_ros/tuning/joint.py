@@ -33,7 +33,9 @@ class Joint:
 
     def aliases(self, rates: Array) -> tuple[ComplexArray, ComplexArray]:
         """The values of s that sampling folds onto each rate, and the factor on G at each."""
-        s = 1j * (rates + _ALIASES * (math.tau / self.period))
+        # A drive smooths its set points in its own way, so its G is simply what was seen.
+        folds = _ALIASES[:1] if self.inertia is None else _ALIASES
+        s = 1j * (rates + folds * (math.tau / self.period))
         weights = -np.expm1(-1j * self.period * rates) * np.exp(-self.delay * s) / (self.period * s)
         if self.inertia is None:
             return s, weights
@@ -53,6 +55,15 @@ class Joint:
         for index, residue in enumerate(residues):
             numerator[1:] += residue / scale * np.poly(np.delete(poles, index) / scale)
         return _ringing(scale * np.roots(numerator.real).astype(complex))
+
+    def link_share(self) -> float | None:
+        """The share of the inertia that lies behind the first spring, where the encoder tells it.
+
+        One on the motor does: below the resonance it sees the link swing against a still motor.
+        """
+        poles, zeros = self.resonances(), self.antiresonances()
+        is_paired = len(poles) and len(zeros) and abs(zeros[0]) < abs(poles[0])
+        return 1 - abs(zeros[0] / poles[0]) ** 2 if is_paired else None
 
 
 def damping_ratio(root: complex) -> float:

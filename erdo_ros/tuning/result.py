@@ -11,18 +11,20 @@ from erdo_ros.models import Mechanism
 from erdo_ros.models.response import Response
 from erdo_ros.tuning.coupling import common_scale, coupling_matrix, gain_range
 from erdo_ros.tuning.design import Demands, design_feedback
-from erdo_ros.tuning.driver import Findings
 from erdo_ros.tuning.efforts import Efforts
 from erdo_ros.tuning.experiment import Experiment
 from erdo_ros.tuning.fit import Fit, fit_lines
+from erdo_ros.tuning.friction import coulomb_of_sweep, freed, viscous_part
 from erdo_ros.tuning.joint import Joint
 from erdo_ros.tuning.lines import Lines, encoder_step, resolution
 from erdo_ros.tuning.slices import finish
-from erdo_ros.tuning.uncertainty import Uncertainty, less_damped
+from erdo_ros.tuning.stage import POSITION, Stage
+from erdo_ros.tuning.uncertainty import Uncertainty
 
 _FEWEST_CLEAR = 12  # lines
 _MOST_DOUBT = 0.15  # of the inertia
 _MOST_MISFIT = 0.3  # the median, over the clear lines
+_SLOW, _ROUGH = 200.0, 0.05  # lines below this rate, in rad/s, that are this uncertain are rough
 _UNIT_GAIN = 0.02  # a drive that is this near to 1 at 0 Hz has an integrator
 
 
@@ -75,15 +77,21 @@ def conclude(config: Config, model: Mechanism, experiment: Experiment) -> Tuning
         else finish(fit_lines(each, period, delay, is_rigid, fixed=True))
         for each, fit in zip(lines, fits, strict=True)
     ]
-    joints = list(map(_measured, model.joints, lines, fits, driver.findings))
+    joints = [
+        _measured(name, lines[index], fits[index], driver.findings[index].stages[-1], index)
+        for index, name in enumerate(model.joints)
+    ]
     if not isinstance(driver, Efforts):
         return Tuning(config, tuple(joints), delay, experiment.time)
 
-    demands, coupling, scale = Demands(), None, 1.0
-    if driver.coupling is not None:
-        coupling = coupling_matrix(driver.coupling, [each.lines[-1] for each in driver.findings])
-        demands = replace(demands, gains=gain_range(coupling))
-    feedbacks = [_designed(*pair, demands) for pair in zip(joints, driver.spare, strict=True)]
+    coupling, demands, scale, feedbacks = None, Demands(), 1.0, []
+    if driver.matrices is not None:
+        coupling = coupling_matrix(driver.matrices, [each.lines[-1] for each in driver.findings])
+        demands = Demands(gains=gain_range(coupling))
+    for index, (measured, findings) in enumerate(zip(joints, driver.findings, strict=True)):
+        joints[index] = _without_coulomb(measured, findings.stages[-2:], model, index)
+        others = replace(demands, others=(measured.joint,))
+        feedbacks.append(_designed(joints[index], driver.spare[index], others))
     if coupling is not None:
         found = common_scale(coupling, [each.joint for each in joints], feedbacks, demands.peak)
         if found is None:
@@ -99,21 +107,20 @@ def conclude(config: Config, model: Mechanism, experiment: Experiment) -> Tuning
     return Tuning(config, tuple(joints), delay, experiment.time, scale)
 
 
-def _measured(name: str, lines: Lines, fit: Fit, findings: Findings) -> TunedJoint:
-    joint, coulomb = fit.joint, 0.0
+def _measured(name: str, lines: Lines, fit: Fit, stage: Stage, index: int) -> TunedJoint:
+    joint = fit.joint
     _refuse_poor(name, lines, fit)
     if joint.inertia is None:
         level = float(joint.response(0.0).real)
         if abs(level - 1) < _UNIT_GAIN:
             direct, residues = joint.response.direct / level, joint.response.residues / level
             joint = replace(joint, response=Response(direct, joint.response.poles, residues))
-    else:
-        coulomb = _coulomb(findings, joint.damping)
     uncertainty = Uncertainty(lines, joint)
     if (band := uncertainty.band()) is None:
         raise TuningError(f"the measurement of {name} is too poor: its phase is known nowhere")
-    steps = encoder_step(findings.positions), resolution(findings.positions)
-    return TunedJoint(name, lines, joint, uncertainty, band, *steps, coulomb)
+    positions = stage.column(POSITION, index)
+    steps = encoder_step(positions), resolution(positions)
+    return TunedJoint(name, lines, joint, uncertainty, band, *steps)
 
 
 def _refuse_poor(name: str, lines: Lines, fit: Fit) -> None:
@@ -139,19 +146,33 @@ def _refuse_poor(name: str, lines: Lines, fit: Fit) -> None:
         )
 
 
-def _coulomb(findings: Findings, damping: float) -> float:
-    """What the sweep's resistance has beyond the viscous part; 0 where that may be noise."""
-    if not findings.friction:
-        return 0.0
-    resistance, noise, share = np.array(findings.friction[-2:]).T
-    coulomb = float((resistance - damping).sum() / share.sum())
-    doubt = (np.linalg.norm(noise) + 0.1 * damping * len(noise)) / share.sum()
-    return coulomb if coulomb > 2 * doubt else 0.0
+def _without_coulomb(
+    tuned: TunedJoint, stages: list[Stage], model: Mechanism, index: int
+) -> TunedJoint:
+    """The joint as it is while it moves one way, and the friction that it has beside that."""
+    fit, lines = tuned.joint, tuned.lines
+    viscous = viscous_part(stages, index, fit)
+    # An encoder behind a spring does not show when the motor reverses, but the lines are noisy.
+    is_behind = fit.link_share() is None and len(fit.response.poles) > 0
+    noise = (lines.uncertainty - 2 * lines.floor) / np.abs(lines.response)
+    is_rough = np.median(noise[lines.rates < _SLOW]) > _ROUGH
+    if (is_behind or viscous is None) and (viscous is not None or model.coulomb[index] or is_rough):
+        viscous = min(fit.damping if viscous is None else viscous, model.damping[index])
+    if viscous is None:
+        return tuned
+    # Friction that falls with speed, as it does near rest, hides some that is viscous.
+    viscous = max(viscous, min(model.damping[index], fit.damping))
+    found = [finish(coulomb_of_sweep(stage, index, viscous)) or 0.0 for stage in stages]
+    joint = freed(fit, float(viscous))
+    return replace(
+        tuned,
+        joint=joint,
+        uncertainty=tuned.uncertainty.around(joint),
+        coulomb=float(np.mean(found)),
+    )
 
 
 def _designed(tuned: TunedJoint, limit: float, demands: Demands) -> Feedback:
-    if tuned.coulomb:
-        demands = replace(demands, others=(less_damped(tuned.joint),))
     feedback = design_feedback(tuned.joint, limit, tuned.resolution, tuned.uncertainty, demands)
     if feedback is None:
         raise TuningError(

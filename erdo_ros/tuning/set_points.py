@@ -11,14 +11,13 @@ from erdo_ros.models import Mechanism
 from erdo_ros.tuning.driver import Driver, envelope
 from erdo_ros.tuning.lines import Lines, Spectra, estimate, local_median
 from erdo_ros.tuning.slices import Sliced
-from erdo_ros.tuning.stage import PLANS, Stage, Target
+from erdo_ros.tuning.stage import COMMAND, PLANS, POSITION, Stage, Target
 
 _FOLLOWS = 0.2  # a drive that makes this share of the sweep is a servo, and not a mount
 _VIBRATION = 0.35  # a servo's set point: the excitation's RMS speed, of the sweep's
 _SWING_SHARE = 0.06  # the RMS of the motion that the excitation causes, of the travel
 _PRECISION = 0.04  # which a line is made louder for
 _LONGEST_LAG = 0.1  # s
-_POSITION, _SET_POINT = range(2)
 
 
 class SetPoints(Driver):
@@ -78,9 +77,9 @@ class SetPoints(Driver):
         (stage,), (joint,), spectra = stages, group, []
         # With the lag taken out, what differs from stroke to stroke does not pass for noise.
         late = round(self._lags[joint] / stage.period)
-        for column in (_SET_POINT, _POSITION):
+        for column in (COMMAND, POSITION):
             yield
-            signal = np.roll(stage.signal(column, joint), late * (column == _SET_POINT))
+            signal = np.roll(stage.signal(column, joint), late * (column == COMMAND))
             spectra.append(stage.spectrum(np.diff(signal, prepend=signal[0]))[..., None])
         yield
         # The sweep is the slowest line, and by far the loudest: it tells the drive's lag.
@@ -92,14 +91,15 @@ class SetPoints(Driver):
         (lines,), _ = estimate(rates, [Spectra(commands, motions)], shaping)
         findings = self.findings[joint]
         findings.lines.append(lines)
-        findings.positions = stage.column(_POSITION, joint)
+        findings.stages.append(stage)
         self._earlier[joint] = np.abs(commands[0, :, 0]), lines
         self._level[joint] = 1.0
         if not first:
             self._follows[joint] = abs(lines.response[0])
             lag = -np.angle(lines.response[0]) / stage.sweep_rate
             self._lags[joint] = np.clip(lag, 0.0, _LONGEST_LAG) * (self._follows[joint] > _FOLLOWS)
-            apart = findings.positions - self._follows[joint] * stage.column(_SET_POINT, joint)
+            apart = stage.column(POSITION, joint)
+            apart = apart - self._follows[joint] * stage.column(COMMAND, joint)
             self._strays[joint] = np.abs(apart).max()
         self._judge(joint, lines, stage)
 
@@ -110,7 +110,7 @@ class SetPoints(Driver):
                 f"{name} moves against its set point: the sign of its drive or of its sensor is "
                 "wrong. Reverse one of them"
             )
-        is_silent = not np.ptp(self.findings[joint].positions)
+        is_silent = not np.ptp(stage.column(POSITION, joint))
         is_drowned = self._follows[joint] <= _FOLLOWS and lines.is_clear().mean() < 0.1
         if (is_silent and stage.plan != PLANS[0]) or (is_drowned and stage.plan == PLANS[3]):
             raise TuningError(

@@ -17,6 +17,9 @@ from erdo_ros.tuning.lines import BINS, amplitudes
 RAMP = 0.08
 """The time in which a stroke gets up to speed, in s."""
 
+POSITION, COMMAND = 0, 1
+"""The first two columns of a record. Positions count from the start, and efforts from the weight."""
+
 _HIGHEST = (0.45, 1000.0)  # as a share of the sample rate, and in Hz
 
 
@@ -70,6 +73,7 @@ def stroke(start: Array, end: Array, length: float, t: float) -> tuple[Array, Ar
 class Stage:
     """Attributes:
     rates: Of the lines, in rad/s.
+    shares: Amplitudes that give an RMS of 1, with as much power in each octave.
     sweep_rate: Of the sweep's fundamental, in rad/s.
     """
 
@@ -82,6 +86,8 @@ class Stage:
         highest = min(_HIGHEST[0] * size, _HIGHEST[1] * self.stroke_time, size / 2 - 1.5)
         self._harmonics = np.unique(np.geomspace(1, highest, plan.lines).round().astype(int))
         self.rates = self._harmonics * math.tau / self.stroke_time
+        octaves = np.gradient(np.log(self.rates))
+        self.shares = np.sqrt(2 * octaves / octaves.sum())
         self.sweep_rate = math.pi / self.stroke_time
         self._table, self.sizes = np.zeros((size, joints)), np.zeros((joints, len(self.rates)))
         self._record = np.empty((2 * plan.repeats * size + 8, 1 + columns * joints))
@@ -136,6 +142,10 @@ class Stage:
         """At even times, which jitter and lost samples leave the record without."""
         times = np.arange(self.plan.repeats * self._size) * self.period
         return np.interp(times, self._record[: self._count, 0], self.column(column, joint))
+
+    def accelerations(self, column: int, joint: int) -> Array:
+        signal = self.signal(column, joint)
+        return np.diff(signal, 2, prepend=signal[1], append=signal[-2]) / self.period**2
 
     def spectrum(self, signal: Array) -> ComplexArray:
         """At the `BINS` of the sweep's fundamental, and then of each line."""

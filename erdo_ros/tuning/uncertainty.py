@@ -1,7 +1,7 @@
 """How far the true response may lie from the fit, and where it is known well enough to cancel."""
 
+import copy
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from erdo_ros.tuning.lines import Lines, local_median
 
 _AVERAGED = 0.4  # of a line's uncertainty is left in a fit that rests on its neighbours too
 _MOST_SHARE = 0.3  # of the response; where a disturbance drowns more, the fit bridges the gap
+_RIGID_BELOW = 25.0  # rad/s; what a mass's fit leaves there is friction or weight, and no mode
 _HIDDEN = 2.5  # a resonance this many times the sensor's noise may have gone unseen
 _FAINT = 0.003  # of a drive's peak gain; with less, no bounded set point cancels anything
 _CANCELS = 0.6  # this share of doubt turns the phase by under 40°, and 90° would still converge
@@ -27,6 +28,8 @@ class Uncertainty:
         disturbed = np.maximum(lines.uncertainty - 2 * lines.floor, 0.0)
         noise = np.minimum(_AVERAGED * local_median(disturbed / size, 4), _MOST_SHARE)
         self._share = noise + np.minimum(local_median(unexplained / size, 2), 1.0)
+        slow = lines.rates < _RIGID_BELOW if joint.inertia else slice(0)
+        self._share[slow] = np.minimum(self._share[slow], _MOST_SHARE)
         self._floor = local_median(lines.floor, 2)
 
     def __call__(self, rates: Array) -> Array:
@@ -47,12 +50,11 @@ class Uncertainty:
         lowest, highest = rates[is_known][[0, -1]] / math.tau
         return 0.0 if is_open else float(lowest), float(highest)
 
+    def around(self, joint: Joint) -> "Uncertainty":
+        """The same shares, of another joint's response."""
+        other = copy.copy(self)
+        other._joint = joint
+        return other
+
     def _at(self, rates: Array, values: Array) -> Array:
         return np.interp(rates, self._rates, values)
-
-
-def less_damped(joint: Joint) -> Joint:
-    """With its resonances half as damped. Friction damps them only while the joint reverses."""
-    poles = joint.response.poles
-    sharper = np.where(np.isin(poles, joint.resonances()), poles - poles.real / 2, poles)
-    return replace(joint, response=replace(joint.response, poles=sharper))

@@ -11,6 +11,9 @@ const STYLES = {
   classical: { line: { color: colour("classical"), width: 1.3 } },
   learned: { line: { color: colour("learned"), width: 1.3 } },
   dots: { mode: "markers", marker: { color: colour("learned"), size: 3 } },
+  points: { mode: "markers", marker: { color: colour("measured"), size: 3.5 } },
+  faint_points: { mode: "markers", marker: { color: colour("classical"), size: 3.5, opacity: 0.6 } },
+  band: { fill: "toself", fillcolor: `${colour("learned")}30`, line: { width: 0 }, hoverinfo: "skip" },
   span: { opacity: 0, showlegend: false, hoverinfo: "skip" },
   any: { line: { width: 1.3 } },
 };

@@ -65,7 +65,7 @@ def viscous_part(stages: Sequence[Stage], joint: int, fit: Joint) -> float | Non
         solution = np.linalg.lstsq(weighted[:, :-1], weighted[:, -1], rcond=None)[0]
         misses = np.abs(table[:, -1:] - table[:, :-1] @ solution[:, None])
         weights = 1 / np.hypot(misses, max(float(np.median(misses)), 1e-100))
-    doubt = 1 / max(abs(np.linalg.qr(weighted[:, :-1], mode="r")[-1, -1]), 1e-100)
+    doubt = 1 / max(abs(float(np.linalg.qr(weighted[:, :-1])[1][-1, -1])), 1e-100)
     damping, coulomb = solution[-2:]
     viscous = damping * stages[-1].speed(stages[-1].reach)[joint]
     if coulomb < max(_SIGNIFICANT * doubt, _LEAST_SHARE * viscous):

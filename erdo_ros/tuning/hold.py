@@ -76,7 +76,7 @@ class Hold:
     def adopt(
         self, design: Feedback, inertia: float, resonances: list[float], period: float
     ) -> None:
-        """Go over to a design for this inertia, unless it is softer than what holds the joint now."""
+        """Go over to a design for this inertia, unless it is softer than the present hold."""
         stiffness = self._design.proportional if self._design else self.speed**2 / 6
         if inertia * design.proportional < self.inertia * stiffness:
             if self._design is None:

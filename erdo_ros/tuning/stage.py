@@ -18,7 +18,7 @@ RAMP = 0.08
 """The time in which a stroke gets up to speed, in s."""
 
 POSITION, COMMAND = 0, 1
-"""The first two columns of a record. Positions count from the start, and efforts from the weight."""
+"""The first columns of a record. Positions count from the start, and efforts from the weight."""
 
 _HIGHEST = (0.45, 1000.0)  # as a share of the sample rate, and in Hz
 

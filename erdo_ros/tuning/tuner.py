@@ -68,6 +68,11 @@ class Tuner:
             return 1.0
         return min(self._experiment.time / self.duration, 0.99) if self._experiment else 0.0
 
+    @property
+    def excursion(self) -> float:
+        """The largest share of its travel at which a joint is now."""
+        return float(np.max(np.abs(self._offset) / self.travel))
+
     def step(self, t: float, x: ArrayLike) -> Array:
         """The command for the state x stamped t, which are as for `Loop.step`.
 

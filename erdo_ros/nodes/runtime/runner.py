@@ -1,12 +1,8 @@
 """The whole loop in one process, with a status line."""
 
-import contextlib
 import math
-import select
-import shutil
-import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -24,10 +20,8 @@ from erdo_ros.nodes.plant import PlantNode
 from erdo_ros.nodes.recorder import RecorderNode
 from erdo_ros.nodes.runtime.process import Process, bring_up, keep_on_loopback
 from erdo_ros.nodes.runtime.recorder_process import RecorderProcess
+from erdo_ros.nodes.runtime.status_line import StatusLine
 from erdo_ros.simulation import Run, RunLog
-
-_STATUS_PERIOD = 0.25  # s, on a terminal
-_LOGGED_STATUS_PERIOD = 2.0  # s, into a pipe or a file
 
 
 @dataclass(frozen=True)
@@ -82,7 +76,7 @@ class Runner:
 
     def _spin(self, process: Process, duration: float) -> None:
         self._started = time.monotonic()
-        line, plant = _StatusLine(self._status), self._plant
+        line, plant = StatusLine(self._status), self._plant
         if plant:
             plant.on_step = partial(self._log_step, plant)
             if math.isfinite(duration):
@@ -120,34 +114,3 @@ class Runner:
         if found:
             parts.append(f"tones {' '.join(found)} Hz")
         return " | ".join(parts)
-
-
-class _StatusLine:
-    """One line that is rewritten on a terminal, and a new one now and then in a pipe or a file."""
-
-    def __init__(self, text: Callable[[], str]) -> None:
-        self._text = text
-        self._on_terminal = sys.stderr.isatty()
-        self._period = _STATUS_PERIOD if self._on_terminal else _LOGGED_STATUS_PERIOD
-        self._due = time.monotonic() + self._period
-
-    def update(self, now: float) -> None:
-        if now < self._due:
-            return
-        self._due = now + self._period
-        if self._on_terminal:
-            # The cursor goes back to the start, so that a log line replaces this one.
-            self._write(f"\x1b[K{self._text()[: shutil.get_terminal_size().columns - 1]}\r")
-        else:
-            self._write(self._text() + "\n")
-
-    def clear(self) -> None:
-        if self._on_terminal:
-            self._write("\x1b[K")
-
-    @staticmethod
-    def _write(text: str) -> None:
-        """Only if it would not block: a paused terminal must not stop the commands."""
-        with contextlib.suppress(OSError, ValueError):
-            if select.select([], [sys.stderr], [], 0)[1]:
-                print(text, end="", file=sys.stderr, flush=True)

@@ -23,10 +23,11 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "tables", "Give a column by its header or its number; for several joints, as a,b,c."
     )
-    group.add_argument("--time", metavar="COLUMN", help="the time column")
+    group.add_argument("--time", metavar="COLUMN", help="the time; or a,b for seconds, nanoseconds")
     _add_list(group, "--position", "COLUMNS", "the positions")
     _add_list(group, "--velocity", "COLUMNS", "the velocities; 'none' ignores them, in a bag too")
     _add_list(group, "--effort", "COLUMNS", "the inputs; 'none' if none acted, in a bag too")
+    _add_list(group, "--reference", "COLUMNS", "the set points, for a robot that takes positions")
     group.add_argument("--time-unit", choices=TIME_UNITS, help="the time column's unit")
     group.add_argument("--rate", type=float, metavar="HZ", help="rows a second, in place of time")
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from erdo_ros.arrays import LARGEST
 from erdo_ros.logs.recording import Origin, Recording
 from erdo_ros.logs.request import NO_VELOCITY_REMEDY, Request, counted, listing
 from erdo_ros.logs.series import Series
@@ -28,15 +29,17 @@ class Columns:
     def survey(self) -> "Survey":
         some, every = [np.empty(0, bool)], [np.empty(0, bool)]
         seen, nonzero = np.zeros(len(self.names), bool), False
+        absurd = 0
         for _, raw in self.series.chunks():
             values = self.of(raw)
             finite = np.isfinite(values)
             some.append(finite.any(axis=1))
             every.append(finite.all(axis=1))
+            absurd += 2 * np.sum(np.abs(values[finite]) >= LARGEST) - finite.sum()
             seen |= finite.any(axis=0)
             nonzero = nonzero or bool(values[finite].any())
         empty = [name for name, found in zip(self.names, seen, strict=True) if not found]
-        return Survey(np.concatenate(some), np.concatenate(every), empty, nonzero)
+        return Survey(np.concatenate(some), np.concatenate(every), empty, nonzero, absurd > 0)
 
     def extract(self, keep: np.ndarray, time: np.ndarray) -> Series:
         """The rows where `keep` is true, with one entry of `time` for each."""
@@ -50,12 +53,16 @@ class Columns:
 
 @dataclass(frozen=True)
 class Survey:
-    """The rows in which some and all columns are finite, and the columns that never are."""
+    """The rows in which some and all columns are finite, and the columns that never are.
+
+    `absurd` says that most values are too large for any robot.
+    """
 
     some: np.ndarray
     every: np.ndarray
     empty: list[str]
     nonzero: bool
+    absurd: bool
 
 
 @dataclass(frozen=True)
@@ -129,6 +136,10 @@ def _usable_rows(
     positions = state.position.survey()
     if positions.empty:
         raise request.error(f"has no position for {listing(positions.empty)} in {origin.state}")
+    if positions.absurd:
+        raise request.error(
+            f"has positions beyond {LARGEST:g} in {origin.state}: check --position-unit"
+        )
     keep = positions.some & np.isfinite(state.clock.received)
     if origin.state_topic and not keep.all():  # a table's reader names the line itself
         request.note(f"Skipped {counted(np.sum(~keep), 'message')} with no position.")

@@ -10,8 +10,9 @@ NO_INPUT = "none"
 class LogOptions:
     """Choices that settle an ambiguous recording. Whatever is left unset is found from the file.
 
-    A column is given by its header, or by its number counted from 1. `position`, `velocity` and
-    `effort` take one column a joint, in the joints' order. `effort=("none",)` says that no input
+    A column is given by its header, or by its number counted from 1. `position`, `velocity`,
+    `effort` and `reference` take one column a joint, in the joints' order. `time` may be two, as in
+    "1,2", for seconds and nanoseconds. `effort=("none",)` says that no input
     acted, and `velocity=("none",)` ignores a logged velocity.
     """
 
@@ -32,6 +33,7 @@ class LogOptions:
     start: float | None = None
     end: float | None = None
     progress: bool = False
+    reference: tuple[str, ...] = ()
 
     @property
     def unforced(self) -> bool:

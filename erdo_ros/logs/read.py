@@ -11,7 +11,7 @@ from erdo_ros.logs.bags.files import is_bag
 from erdo_ros.logs.bags.reader import read_bag
 from erdo_ros.logs.options import LogOptions
 from erdo_ros.logs.recording import Recording
-from erdo_ros.logs.request import Request
+from erdo_ros.logs.request import SET_POINT_REMEDY, Request
 from erdo_ros.logs.tables.reader import read_table
 from erdo_ros.models import build_model
 
@@ -21,17 +21,21 @@ def read_recording(
     config: Config | None = None,
     options: LogOptions | None = None,
     need_input: bool = True,
+    set_points: bool = False,
 ) -> Recording:
     """Read a bag (a folder or a file) or a table.
 
     Args:
         config: Its model says which joints and states to read. Without it, all that are there.
         need_input: If false, a file with no input gives a recording with none, not an error.
+        set_points: With no configuration: the joints take positions, and the input is those.
 
     Raises:
         LogError: The file lacks something or is ambiguous. The message lists what is there.
     """
-    request = Request(Path(path), options or LogOptions(), need_input=need_input)
+    request = Request(
+        Path(path), options or LogOptions(), need_input=need_input, set_points=set_points
+    )
     if not request.path.exists():
         raise LogError(f"{path} does not exist")
     if request.path.is_dir():
@@ -48,7 +52,10 @@ def read_recording(
             state_topic=config.state.topic,
             command_topic=config.command.topic,
             command_source=config.command.source,
+            set_points=model.takes_positions,
         )
+    if request.options.reference and not request.set_points:
+        raise LogError(f"--reference is for robots that take positions. {SET_POINT_REMEDY}")
     return read_bag(request) if is_bag(request.path) else read_table(request)
 
 

@@ -1,7 +1,7 @@
 """A recording as every command sees it, whichever kind of file it came from."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -56,6 +56,11 @@ class Origin:
     command_topic: str | None = None
     command_type: str | None = None
     input_is_effort: bool = False
+    time: str = ""
+
+    def describe(self, input_name: str = "Input") -> str:
+        time = f"Time: {self.time}. " * bool(self.time)
+        return f"{time}State: {self.state}. {input_name}: {self.input}."
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,8 @@ class Recording:
             a configuration, all positions and then all velocities.
         position: One row a sample, one column a joint.
         velocity: The same rows, or None.
-        input: The input, with its own rows and stamps.
+        input: The input, with its own rows and stamps. For joints that take positions, their
+            set points.
         input_rows: For each input, the sample that it follows; None if each sample has its own.
         origin: The topics or columns that were read.
         problems: What was skipped, mended or assumed while reading, one sentence each.
@@ -102,6 +108,17 @@ class Recording:
     def time(self) -> np.ndarray:
         """Every sample's stamp in seconds. Stamps may repeat, fall or start again."""
         return self.position.times()
+
+    def renamed(self, names: Sequence[str]) -> "Recording":
+        """The same samples under other names, where each joint has an input."""
+        new = dict(zip(self.names, names, strict=True))
+        return replace(
+            self,
+            fields=tuple((new[name], kind) for name, kind in self.fields),
+            position=self.position.renamed(names),
+            velocity=self.velocity and self.velocity.renamed(names),
+            input=self.input.renamed(names),
+        )
 
     def read(self, start: int = 0, stop: int | None = None) -> Chunk:
         """The samples `start:stop`; by default, all of them."""

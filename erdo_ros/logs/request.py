@@ -18,6 +18,7 @@ _LISTED = 60
 NO_VELOCITY_REMEDY = (
     "For positions only, set state.velocity: derived (--set state.velocity=derived)"
 )
+SET_POINT_REMEDY = "If the robot takes positions, run `erdo analyze` on it with no --config"
 
 
 @dataclass
@@ -29,6 +30,7 @@ class Request:
         inputs: The model's joints; empty without a configuration.
         state_topic, command_topic: The configuration's topics, which a bag need not have.
         command_source: The configuration's `command.source`.
+        set_points: The joints take positions, so the input is their reference.
     """
 
     path: Path
@@ -39,6 +41,7 @@ class Request:
     command_topic: str | None = None
     command_source: str = "auto"
     need_input: bool = True
+    set_points: bool = False
     problems: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:

@@ -1,5 +1,6 @@
 """Stamped rows that move to a temporary file once they outgrow a few megabytes."""
 
+import copy
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
@@ -20,11 +21,17 @@ class Series:
         self.names = tuple(names)
         self._width = 1 + len(self.names)
         self._rows = 0
+        self._owner: Series | None = None
         self._file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
     def __len__(self) -> int:
         return self._rows
+
+    def renamed(self, names: Sequence[str]) -> "Series":
+        twin = copy.copy(self)
+        twin.names, twin._owner = tuple(names), self  # the file closes with its owner
+        return twin
 
     def append(self, time: np.ndarray, values: np.ndarray) -> None:
         """Add rows: `time` has shape (rows,) and `values` (rows, names)."""

@@ -3,6 +3,7 @@
 import math
 import re
 
+from erdo_ros.arrays import LARGEST
 from erdo_ros.errors import LogError
 
 _DEGREE = math.pi / 180
@@ -73,8 +74,9 @@ def flagged_size(kind: str, unit: str | None) -> float | None:
         size = unit_size(kind, unit) or float(unit)
     except ValueError:
         size = math.nan
-    if not 0 < abs(size) < math.inf:
+    if not 1 / LARGEST <= abs(size) <= LARGEST:
         raise LogError(
-            f"--{kind}-unit {unit} is not known: give {_EXAMPLES[kind]}, or the unit's size in SI"
+            f"--{kind}-unit {unit} is not known: give {_EXAMPLES[kind]}, or the unit's size in SI, "
+            f"from {1 / LARGEST:g} to {LARGEST:g}"
         )
     return size

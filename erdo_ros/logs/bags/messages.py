@@ -15,14 +15,15 @@ from erdo_ros.logs.bags.storage import DAMAGE, unpack_message
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 ODOMETRY = "nav_msgs/msg/Odometry"
+TRACKING = "control_msgs/msg/JointTrajectoryControllerState"
 TWISTS = ("geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped")
 ARRAYS = tuple(
     f"std_msgs/msg/Float{bits}{form}" for bits in (64, 32) for form in ("MultiArray", "")
 )
-TYPES = (JOINT_STATE, ODOMETRY, *TWISTS, *ARRAYS)
+TYPES = (JOINT_STATE, ODOMETRY, TRACKING, *TWISTS, *ARRAYS)
 
 Key = tuple[str, str]
-"""A number in a message: a joint, an axis or an index, and "position", "velocity" or "effort"."""
+"""A number in a message: a joint, an axis or an index, and a kind, such as "position"."""
 
 
 @dataclass
@@ -82,6 +83,31 @@ class _Parser:
         if count == len(names):
             self.shape.offsets |= {(name, kind): start + size * i for i, name in enumerate(names)}
 
+    def trajectory_point(self, names: Sequence[str], kinds: Sequence[str]) -> None:
+        """Its positions and velocities are taken as `kinds`, unless they are empty."""
+        for index in range(4):  # positions, velocities, accelerations and effort
+            count = self.length()
+            if index < len(kinds):
+                self.numbers(names, kinds[index], count)
+            else:
+                self.skip(8, count)
+        self.skip(4, 2)  # the time from the start
+
+    def tracking(self) -> None:
+        """Every layout begins with what was wanted and what was measured.
+
+        Humble has `desired` and `actual` after `error` and `output` too, and on its older topic
+        fills only those.
+        """
+        self.header()
+        names = [self.string() for _ in range(self.length())]
+        pair: list[Sequence[str]] = [("reference",), ("position", "velocity")]
+        for kinds in pair:
+            self.trajectory_point(names, kinds)
+        if names and not self.shape.offsets:
+            for kinds in ((), (), *pair):
+                self.trajectory_point(names, kinds)
+
 
 def parse(data: bytes, message_type: str, serialisation: str) -> Shape:
     """The shape of one message. Raises ValueError if it is not of this type."""
@@ -91,6 +117,8 @@ def parse(data: bytes, message_type: str, serialisation: str) -> Shape:
         names = [parser.string() for _ in range(parser.length())]
         for kind in ("position", "velocity", "effort"):
             parser.numbers(names, kind, parser.length())
+    elif message_type == TRACKING:
+        parser.tracking()
     elif message_type == ODOMETRY:
         parser.header()
         parser.string()

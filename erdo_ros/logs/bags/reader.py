@@ -6,7 +6,7 @@ import numpy as np
 
 from erdo_ros.logs.assemble import Columns, Input, State, assemble
 from erdo_ros.logs.bags.files import Bag
-from erdo_ros.logs.bags.messages import ARRAYS, JOINT_STATE, ODOMETRY, TYPES
+from erdo_ros.logs.bags.messages import ARRAYS, JOINT_STATE, ODOMETRY, TRACKING, TYPES
 from erdo_ros.logs.bags.topics import (
     APPLIED,
     CONTROLLER_STATE,
@@ -18,7 +18,7 @@ from erdo_ros.logs.bags.topics import (
 )
 from erdo_ros.logs.bags.track import Track
 from erdo_ros.logs.recording import Origin, Recording
-from erdo_ros.logs.request import Request, listing
+from erdo_ros.logs.request import SET_POINT_REMEDY, Request, listing
 from erdo_ros.logs.series import Series
 from erdo_ros.logs.timeline import usable_stamps
 from erdo_ros.logs.units import flagged_size
@@ -31,6 +31,7 @@ def read_bag(request: Request) -> Recording:
     if (
         options.time
         or options.position
+        or options.reference
         or options.time_unit
         or options.rate
         or (set(options.velocity + options.effort) - {"none"})
@@ -59,9 +60,12 @@ class _BagReading:
         request, state = self._request, self._state
         sources = [] if request.options.unforced else self._chooser.inputs(state, self._driven)
         keys = [(joint, kind) for kind in _KINDS[:2] for joint in self._joints]
-        track = self._track(state, keys + [(joint, "effort") for joint in self._driven])
+        track = self._track(
+            state, keys + [(joint, self._input_kind(state)) for joint in self._driven]
+        )
         for content in sources:
-            self._track(content, [(name, "effort") for name in self._command_names(content)])
+            kind = self._input_kind(content)
+            self._track(content, [(name, kind) for name in self._command_names(content)])
         own = self._own_topics(sources)
         for name, received, data in self._bag.messages(self._tracks):
             self._tracks[name].add(received, data)
@@ -83,14 +87,14 @@ class _BagReading:
         )
         source, command = self._input(sources)
         commanded = self._chooser.command_topic(state, self._driven)
-        if source and source.topic.type != JOINT_STATE:
+        if source and source.topic.type not in (JOINT_STATE, TRACKING):
             commanded = source.topic
         origin = Origin(
             state=state.topic.name,
             input="none"
             if source is None
-            else "effort in " * (source is state) + source.topic.name,
-            input_is_effort=source is state,
+            else f"{self._input_kind(state)} in " * (source is state) + source.topic.name,
+            input_is_effort=source is state and not request.set_points,
             state_topic=state.topic.name,
             state_type=state.topic.type,
             command_topic=commanded.name if commanded else None,
@@ -102,6 +106,11 @@ class _BagReading:
         width = len(content.names) if content.topic.type in ARRAYS else None
         return self._tracks.setdefault(content.topic.name, Track(content.topic, keys, width))
 
+    def _input_kind(self, source: Content) -> str:
+        """What `Track` calls the input in a topic. An array's values all go by "effort"."""
+        kinds = {TRACKING: "reference", JOINT_STATE: "position"}
+        return kinds.get(source.topic.type, "effort") if self._request.set_points else "effort"
+
     def _command_names(self, source: Content) -> Sequence[str]:
         return command_names(source, self._state, self._driven) or self._driven
 
@@ -111,7 +120,13 @@ class _BagReading:
         idle = ""
         for source in sources:
             track = self._tracks[source.topic.name]
-            columns = track.columns(names, self._command_names(source), "effort")
+            scale = flagged_size(
+                "position", request.options.position_unit if request.set_points else None
+            )
+            kind = self._input_kind(source)
+            columns = track.columns(names, self._command_names(source), kind, scale or 1.0)
+            if source.topic.type == TRACKING:
+                return source, Input(columns)
             if source is not self._state:
                 self._note_order(source)
                 applied = source.topic.name.endswith(APPLIED)
@@ -126,11 +141,19 @@ class _BagReading:
                 return source, Input(columns)
             state = f"empty for {listing(survey.empty)}" if survey.empty else "all zero"
             idle = f"the effort in {source.topic.name} is {state}, and "
+        if request.set_points:
+            raise self._chooser.error(
+                f"has no reference for {listing(self._driven)}. Record the trajectory controller's "
+                "controller_state, or name the topic of the set points with --command-topic"
+            )
         if request.need_input and not request.options.unforced:
+            tracks = any(each.topic.type == TRACKING for each in self._chooser.contents.values())
             raise self._chooser.error(
                 f"has no input: {idle}no topic holds a command for {listing(self._driven)}. "
                 "Name one with --command-topic and its joints with --joints, choose another "
                 "--state-topic, or give --effort none if no input acted"
+                + f". {SET_POINT_REMEDY}"
+                * tracks
             )
         return None, None
 

@@ -12,12 +12,14 @@ from erdo_ros.logs.bags.messages import (
     ARRAYS,
     JOINT_STATE,
     ODOMETRY,
+    TRACKING,
     TWISTS,
     TYPES,
     decode,
     numbers_in,
 )
 from erdo_ros.logs.request import Request, listing
+from erdo_ros.logs.tables.headers import is_set_point, words_of
 
 APPLIED = "/controller/applied"
 CONTROLLER_STATE = "/controller/state"
@@ -26,6 +28,7 @@ _NEVER_THE_STATE = (APPLIED, CONTROLLER_STATE, ESTIMATE, "/plant/disturbance")
 _PLANAR_AXES = ("linear_x", "angular_z")
 _EFFORT_WORDS = re.compile("effort|torque|force|current")
 _COMMAND_WORDS = re.compile("command|cmd|input")
+_STATES = (JOINT_STATE, ODOMETRY, TRACKING)
 _OTHER_WORDS = re.compile("position|velocit|gripper|user_command|observer/")
 
 
@@ -65,21 +68,28 @@ class Chooser:
     def state(self) -> Content:
         request = self._request
         if request.options.state_topic:
-            return self._flagged(
-                "--state-topic", request.options.state_topic, (JOINT_STATE, ODOMETRY)
-            )
+            return self._flagged("--state-topic", request.options.state_topic, _STATES)
+        wanted = {request.in_file(name) for name in request.names}
         found = [
             content
             for name, content in self.contents.items()
-            if content.topic.type in (JOINT_STATE, ODOMETRY) and not name.endswith(_NEVER_THE_STATE)
+            if content.topic.type in _STATES and not name.endswith(_NEVER_THE_STATE)
         ]
         if not found:
             raise self.error("has no JointState or Odometry messages")
-        wanted = {request.in_file(name) for name in request.names}
         found = [content for content in found if wanted <= set(content.names)] or found
+        found = [c for c in found if (c.topic.type == TRACKING) == request.set_points] or found
+        found = [c for c in found if c.topic.name.endswith("/controller_state")] or found
         found = [c for c in found if c.topic.name == request.state_topic] or found
         found = [c for c in found if c.kinds & {"position", "velocity"}] or found
-        found = [c for c in found if not _COMMAND_WORDS.search(c.topic.name)] or found
+        measured = [c for c in found if c.topic.name == request.state_topic or not _is_wanted(c)]
+        if not measured:
+            names = listing(content.topic.name for content in found)
+            raise self.error(
+                f"has joints only on {names}, which looks like a set point. "
+                "If it is measured, say so with --state-topic"
+            )
+        found = measured
         if not wanted:  # a mobile base publishes its wheels too, but is driven by a twist
             found = [
                 c for c in found if "effort" in c.kinds or self._commands(c, robot_joints(c))
@@ -115,6 +125,8 @@ class Chooser:
 
     def inputs(self, state: Content, joints: Sequence[str]) -> list[Content]:
         """Where the input of `joints` may be, best first. The state's effort may prove empty."""
+        if state.topic.type == TRACKING and self._request.set_points:
+            return [state]
         if flagged := self._request.options.command_topic:
             content = self._flagged("--command-topic", flagged, (JOINT_STATE, *TWISTS, *ARRAYS))
             if command_names(content, state, joints) is None:
@@ -130,12 +142,12 @@ class Chooser:
             return applied
         commands = [c for c in commands if c.topic.name == self._request.command_topic] or commands
         commands = [c for c in commands if _EFFORT_WORDS.search(c.topic.name)] or commands
-        own = [state] if state.topic.type == JOINT_STATE else []
+        own = [state] if state.topic.type == JOINT_STATE and not self._request.set_points else []
         if own and self._request.command_source == "effort":
             return own
         if [content.topic.name for content in commands] == [self._request.command_topic]:
             return commands  # as the observer node chooses
-        if len(commands) > 1 and "effort" not in state.kinds and self._request.need_input:
+        if len(commands) > 1 and not (own and "effort" in state.kinds) and self._request.need_input:
             raise self._several("input", commands, "--command-topic")
         return own + (commands if len(commands) == 1 else [])
 
@@ -150,19 +162,11 @@ class Chooser:
             for name, content in self.contents.items()
             if content is not state
             and command_names(content, state, joints) is not None
+            and content.topic.type != TRACKING
             and (
                 name == self._request.command_topic
                 or name.endswith(APPLIED)
-                or (
-                    content.topic.type in TWISTS
-                    and _COMMAND_WORDS.search(name)
-                    and "user_" not in name
-                )
-                or (
-                    (_EFFORT_WORDS.search(name) or _COMMAND_WORDS.search(name))
-                    and not _OTHER_WORDS.search(name)
-                    and "effort" in content.kinds
-                )
+                or (_holds_set_points if self._request.set_points else _holds_efforts)(content)
             )
         ]
 
@@ -181,6 +185,26 @@ class Chooser:
 
     def error(self, text: str) -> LogError:
         return self._request.error(f"{text}. {self._bag.describe()}")
+
+
+def _is_wanted(content: Content) -> bool:
+    """Whether a topic's own name, without its namespace, calls it a command or a target."""
+    name = content.topic.name.rpartition("/")[2]
+    return bool(_COMMAND_WORDS.search(name)) or any(map(is_set_point, words_of(name)))
+
+
+def _holds_efforts(content: Content) -> bool:
+    name = content.topic.name
+    if content.topic.type in TWISTS and _COMMAND_WORDS.search(name) and "user_" not in name:
+        return True
+    named = _EFFORT_WORDS.search(name) or _COMMAND_WORDS.search(name)
+    return bool(named and not _OTHER_WORDS.search(name) and "effort" in content.kinds)
+
+
+def _holds_set_points(content: Content) -> bool:
+    if content.topic.type == JOINT_STATE:
+        return _is_wanted(content) and "position" in content.kinds
+    return content.topic.type in ARRAYS and _is_wanted(content) and "position" in content.topic.name
 
 
 def robot_joints(state: Content) -> tuple[str, ...]:

@@ -1,9 +1,11 @@
 """Read a table's rows into numbers, a block at a time."""
 
+import io
 import math
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import TextIO
 
 import numpy as np
 
@@ -22,6 +24,7 @@ from erdo_ros.logs.tables.layout import SPACES, Layout, join_quoted, split_lines
 from erdo_ros.text import open_text
 
 _BLOCK_CHARACTERS = 1 << 20
+_LONGEST_LINE = 4_000_000
 _MOST_SKIPPED = 0.2  # of the rows; beyond it the table is being misread, not just blemished
 
 
@@ -50,7 +53,7 @@ class Body:
             for _ in range(layout.skipped_lines):
                 file.readline()
             line = layout.skipped_lines + 1
-            while lines := file.readlines(_BLOCK_CHARACTERS):
+            while lines := self._next_lines(file, line):
                 series.append(*(self._plain_block(lines, line) or self._block(lines, line)))
                 line += len(lines)
                 bar.update(file.buffer.tell() - bar.n)
@@ -65,6 +68,17 @@ class Body:
                 f"Skipped {counted(self._skipped, 'unreadable row')}. The first is {first}."
             )
         return series
+
+    def _next_lines(self, file: TextIO, line: int) -> list[str]:
+        """A block of whole lines. No line is read to its end if it is far too long for a row."""
+        text, rest = file.read(_BLOCK_CHARACTERS), file.readline(_LONGEST_LINE)
+        if len(rest) == _LONGEST_LINE:
+            number = line + text.count("\n")
+            raise self._request.error(
+                f"has over {_LONGEST_LINE:,} characters in line {number}, which cannot be a row: "
+                "the file is damaged there. Delete that line"
+            )
+        return io.StringIO(text + rest).readlines()
 
     def _plain_block(
         self, lines: list[str], first_line: int

@@ -12,6 +12,7 @@ _LONGEST_PERIOD = 0.25  # s: a joint is not logged more slowly
 _SHORTEST_PERIOD = 5e-6  # s: nor faster
 _SLOW_PERIOD = 0.04  # s: a slower step may as well be milliseconds of a fast drive
 _SERIAL_DAYS = ((3e4, 8e4), (7.2e5, 7.8e5))  # our era, as spreadsheets and MATLAB count it
+_PERIODS = (2e-6, 3600.0)  # s: beyond these, the unit is wrong
 _CORRUPT_STEPS = 20
 
 
@@ -83,10 +84,20 @@ def without_corrupt(request: Request, time: np.ndarray, lines: np.ndarray) -> np
 
 
 def check_resolution(request: Request, time: np.ndarray) -> None:
-    """Refuse times that were rounded to less than the sampling needs."""
+    """Refuse times that were rounded to less than the sampling needs, or are in a wrong unit."""
     steps = np.diff(time[np.isfinite(time)])
     if len(steps) > 3 and np.mean(steps == 0) >= 0.45:
         raise request.error(
             f"repeats the time in {np.mean(steps == 0):.0%} of its rows, so it is written too "
             "coarsely: save it with more digits, choose another --time, or give --rate"
+        )
+    step = float(np.median(np.abs(steps[steps != 0]))) if steps.any() else 1.0
+    if not _PERIODS[0] <= step <= _PERIODS[1]:
+        options = request.options
+        flag, value = (
+            ("--rate", options.rate) if options.rate else ("--time-unit", options.time_unit)
+        )
+        raise request.error(
+            f"has its rows {step:.3g} s apart{f' with {flag} {value}' * bool(value)}, but they "
+            f"must be {_PERIODS[0]:g} to {_PERIODS[1]:g} s apart: correct that with {flag}"
         )

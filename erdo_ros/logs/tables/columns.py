@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from erdo_ros.errors import LogError
 from erdo_ros.logs.options import LogOptions
-from erdo_ros.logs.request import NO_VELOCITY_REMEDY, Request, listing
+from erdo_ros.logs.request import NO_VELOCITY_REMEDY, SET_POINT_REMEDY, Request, listing
 from erdo_ros.logs.tables.cells import is_date_time, is_value
 from erdo_ros.logs.tables.headers import (
     Meaning,
@@ -29,6 +29,7 @@ class Choice:
     """Column numbers from 0, by joint.
 
     `time` and `stamp` are one column, a column of seconds and one of nanoseconds, or none.
+    `effort` holds the reference where the joints take set points.
     """
 
     time: tuple[int, ...]
@@ -71,8 +72,10 @@ class Chooser:
         if not options.ignores_velocity:
             moving = [name for name, kind in request.fields if kind == "velocity"]
             velocity = self._columns("velocity", moving or names, options.velocity, bool(moving))
-        if not options.unforced:
-            inputs = request.inputs or names
+        inputs = request.inputs or names
+        if request.set_points:
+            effort = self._columns("reference", inputs, options.reference, required=True)
+        elif not options.unforced:
             effort = self._columns("effort", inputs, options.effort, request.need_input)
         if hint := self._layout.encoding_hint("" if request.names else "".join(names)):
             request.note(f"The joints are named {listing(names)}{hint}.")
@@ -125,12 +128,21 @@ class Chooser:
         best = min((self._meanings[column].rank for column in columns), default=0)
         return [column for column in columns if self._meanings[column].rank == best]
 
+    def _positions(self, columns: Sequence[int]) -> list[int]:
+        """The best, unless a word in it that names no joint could mean a set point."""
+        best = self._best(columns)
+        joints = {each.label for each in self._meanings if each.kind not in ("position", None)}
+        plain = [column for column in columns if not self._meanings[column].label]
+        if len(best) == 1 and plain and self._meanings[best[0]].label not in joints | {""}:
+            return [*best, *self._best(plain)]
+        return best
+
     def _idle(self, column: int) -> bool:
         return not re.search("[1-9]", "".join(self._layout.cells(column)))
 
     def _time(self) -> tuple[int, ...]:
         if self._request.options.time:
-            return self._with_nanoseconds(self._find("time", self._request.options.time))
+            return self._flagged_time(self._request.options.time)
         for export in ("__time", "%time"):
             if export in self._headers:
                 return (self._headers.index(export),)
@@ -146,6 +158,21 @@ class Chooser:
         if covering := [time for time in times if set(columns) <= set(time)]:
             return covering[0]
         raise self._several("time", columns)
+
+    def _flagged_time(self, text: str) -> tuple[int, ...]:
+        """One column, or two: the whole seconds, and the nanoseconds."""
+        if text.count(",") != 1 or any(same_name(header, text) for header in self._headers):
+            return self._with_nanoseconds(self._find("time", text))
+        columns = tuple(self._find("time", part.strip()) for part in text.split(","))
+        whole, part = (self._layout.cells(column) for column in columns)
+        if not all(re.fullmatch(r"\d+(\.0*)?", cell) for cell in whole + part) or any(
+            float(cell) >= 1e9 for cell in part
+        ):
+            raise self._request.error(
+                f"does not hold whole seconds and then nanoseconds in the columns {text}, "
+                "as two columns for --time must"
+            )
+        return columns
 
     def _with_nanoseconds(self, column: int) -> tuple[int, ...]:
         """The column, and its nanoseconds if it holds the whole seconds of a ROS time."""
@@ -178,7 +205,7 @@ class Chooser:
         """The joints' names, as the position columns give them."""
         flagged = self._request.options.position
         columns = [self._find("position", text) for text in flagged]
-        columns = columns or self._best(self._of_kind("position"))
+        columns = columns or self._positions(self._of_kind("position"))
         labels = [self._meanings[column].label for column in columns]
         if len(set(labels)) < len(labels) or (len(labels) > 1 and not all(labels)):
             if not flagged:
@@ -213,7 +240,10 @@ class Chooser:
             remedy = {
                 "velocity": f". {NO_VELOCITY_REMEDY}",
                 "effort": ", or give --effort none if no input acted",
+                "reference": ". Without one, a position log shows no tracking error",
             }.get(kind, "")
+            if kind == "effort" and self._of_kind("reference"):
+                remedy += f". {SET_POINT_REMEDY}"
             raise self._error(
                 f"has no {_NAMES.get(kind, kind)} column{joints}: name it with --{kind}{remedy}",
                 kind,
@@ -238,16 +268,18 @@ class Chooser:
             positions = {self._meanings[column].label for column in self._of_kind("position")}
             if names[0] in self._named or len(positions) > 1:  # never another joint's column
                 columns = [c for c in columns if self._meanings[c].label not in positions - {""}]
-            return {names[0]: self._best(columns)} if columns else {}
+            best = self._positions(columns) if kind == "position" else self._best(columns)
+            return {names[0]: best} if columns else {}
         numbers = {
             column: int(number[1])
-            for column in self._best(columns)
+            for column in columns
             if (
                 number := re.fullmatch(
                     r"(?i)(?:j|joint|axis)?[ _]?(\d+)", self._meanings[column].label
                 )
             )
         }
+        numbers = {column: numbers[column] for column in self._best(list(numbers))}
         if not len(set(numbers.values())) == len(numbers) == len(names):
             return {}
         ordered = sorted(numbers, key=numbers.__getitem__)
@@ -285,4 +317,6 @@ class Chooser:
             if meaning_of(header).kind == kind and not self._holds_values(column):
                 cell = self._layout.cells(column)[0][:40]
                 text += f". Its column {header!r} holds {cell!r}, which is not read as a number"
+        if kind == "position" and (wanted := self._of_kind("reference")):
+            text += f". {listing(self._headers[c] for c in wanted)} looks like a set point"
         return self._request.error(f"{text}. {self._layout.describe()}")

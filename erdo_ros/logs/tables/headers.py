@@ -31,14 +31,19 @@ _KIND_OF = {
     for rank, words in enumerate(ranks)
     for word in words.split()
 }
-_NOT_MEASURED = re.compile(
-    "ref|reference|des|desired|target|setpoint|sp|set|goal|err|error|est|estimate|estimated|"
-    "ext|external|dist|disturbance|limit|max|min|ddot|acc|accel|acceleration|supply|bus"
+_NOT_A_JOINTS = re.compile(
+    "err|error|ext|external|dist|disturbance|limit|lim|max|min|ddot|acc|accel|acceleration|"
+    "supply|bus|tcp|cartesian|wrench|scaling|gain|kp|ki|kd|ff|feedforward"
 )
-_COMMANDED = re.compile("cmd|command|commanded|demand")
-_FILLER = re.compile(
-    "meas|measured|act|actual|present|applied|commanded|field|data|dot|fb|feedback|in|of"
+_WANTED = re.compile(
+    "ref|reference|des|desired|target|tgt|setpoint|setpt|sp|set|goal|soll|sollwert|"
+    "consigne|consigna|planned|wanted|nominal|traj"
 )
+_COMMANDED = re.compile("cmd|command|commands|commanded|demand|demanded|input|req|request(ed)?")
+_MEASURED = re.compile("meas|measured|act|actual|present|fb|feedback|ist")
+_ESTIMATED = re.compile("est|estimate|estimated")  # what some drives call their encoder's reading
+_FILLER = re.compile("applied|commanded|field|data|dot|in|of")
+_JOINT_SYMBOLS = {"q", "qd", "dq", "qdot"}
 _TOKEN = re.compile(r"\d+|[A-Z]+(?=[A-Z][a-z]{2})|[A-Z]*[^\W\d_A-Z]+|[A-Z]+|°")
 _BRACKETS = re.compile(r"\s*[(\[{]([^)\]}]*[^\d)\]}][^)\]}]*)[)\]}]\s*$")
 
@@ -48,8 +53,9 @@ class Meaning:
     """What a header says.
 
     Attributes:
-        kind: "time", "position", "velocity" or "effort"; None for anything else.
-        rank: 0 if the header names the kind outright, 1 if it only suggests it.
+        kind: "time", "position", "velocity", "effort" or "reference"; None for anything else.
+        rank: 0 if the header names the kind outright, 1 if it only suggests it. It is lower for
+            one that is called measured, and higher for an estimate.
         label: What is left to name the joint, as it is written.
         prefix: The topic before the label, in an export of a bag.
     """
@@ -76,6 +82,7 @@ def same_name(one: str, other: str) -> bool:
 
 def split_unit(header: str, kind: str) -> tuple[str, str | None]:
     """The header without its unit, and the unit: in brackets, or a known one at the end."""
+    kind = "position" if kind == "reference" else kind
     if bracketed := _BRACKETS.search(header):
         return header[: bracketed.start()], bracketed[1].strip()
     for cut in re.finditer(r"\s+in\s+|[\s_/,.-]+|(?<=[a-z])(?=[A-Z])", header):
@@ -104,39 +111,69 @@ def meaning_of(header: str, joint: str | None = None) -> Meaning:
         stem = split_unit(header, kind)[0]
         if (kind, rank) in map(_KIND_OF.get, words_of(stem)):
             return _qualified(stem, header[len(stem) :], kind, rank)
+    stem = split_unit(header, "position")[0]
+    if any(map(_WANTED.fullmatch, words_of(stem))):  # a bare "setpoint" or "elbow_ref"
+        return _qualified(stem, header[len(stem) :], "position", 1)
     return Meaning(None)
 
 
 def _qualified(stem: str, tail: str, kind: str, rank: int) -> Meaning:
-    prefix = ""
+    prefix, label = "", None
     if stem.startswith("/") and stem.count("/") > 1:  # /topic/joint/position or /topic/position[0]
         parts = stem.split("/")
         kept = 1 if re.search(r"\d\]?$", parts[-1]) or len(parts) < 4 else 2
         prefix, stem = "/".join(parts[:-kept]), "/".join(parts[-kept:])
         if kept == 2 and len(words_of(parts[-1])) == 1 and words_of(parts[-1])[0] in _KIND_OF:
-            return Meaning(*_KIND_OF[words_of(parts[-1])[0]], parts[-2].strip(), prefix)
-    words = words_of(stem)
-    remarks = words + (
-        words_of(tail)
-        if len(words_of(tail)) == 1 and tail.strip("([ )]") != "min" and kind != "time"
-        else ()
-    )
-    if any(_NOT_MEASURED.fullmatch(word) for word in remarks) or (
-        kind != "effort" and any(_COMMANDED.fullmatch(word) for word in remarks)
-    ):
-        return Meaning(None)
+            label, stem = parts[-2].strip(), parts[-1]
+            kind, rank = _KIND_OF[words_of(stem)[0]]
+    words = remarks = words_of(stem)
+    if len(words_of(tail)) == 1 and tail.strip("([ )]") != "min" and kind != "time":
+        remarks += words_of(tail)
+    if kind != "time":
+        remarks += _remarks_in_topic(prefix)
+    desired = words[:2] in (("q", "d"), ("dq", "d"))  # as Franka's arms write it
+
+    def says(pattern: re.Pattern[str]) -> bool:
+        return any(map(pattern.fullmatch, remarks))
 
     def unless_naming(token: re.Match[str]) -> str:
         word = _plain(token[0])
         other, other_rank = _KIND_OF.get(word, (None, 0))
         names_kind = other == kind and (other_rank == rank or len(word) > 1)
-        return "" if names_kind or word == "current" or _FILLER.fullmatch(word) else token[0]
+        marks = (_FILLER, _MEASURED, _ESTIMATED, _WANTED, *[_COMMANDED] * (kind != "effort"))
+        is_mark = word == "current" or any(mark.fullmatch(word) for mark in marks)
+        is_mark |= (word == "d" and desired) or (word == "point" and "set" in words)
+        return "" if names_kind or is_mark else token[0]
 
-    label = _TOKEN.sub(unless_naming, stem).strip(" _-./:%[]()")
-    label = re.sub(r"(?i)[ _]*\b(angular|linear)$|_+(angular|linear)$", "", label)
+    if label is None:
+        label = _TOKEN.sub(unless_naming, stem).strip(" _-./:%[]()")
+        label = re.sub(r"(?i)[ _]*\b(angular|linear)$|_+(angular|linear)$", "", label)
     if kind == "position" and "dot" in words:
         kind = "velocity"
+    is_state = kind in ("position", "velocity")
+    if says(_NOT_A_JOINTS) or (says(_ESTIMATED) and not is_state):
+        return Meaning(None)
+    wanted = desired or says(_WANTED)
+    if wanted or (says(_COMMANDED) and kind != "effort"):
+        rank += 2 * (not wanted)  # a command may be the reference with a correction on top
+        return Meaning("reference" if kind == "position" else None, rank, label, prefix)
+    if says(_ESTIMATED):
+        rank += 2
+    elif is_state and says(_MEASURED) and (rank == 0 or _JOINT_SYMBOLS.intersection(words)):
+        rank = -1
     return Meaning(kind, rank, label, prefix)
+
+
+def _remarks_in_topic(prefix: str) -> tuple[str, ...]:
+    """What an export's /controller_state/reference or /joint_commands says of its columns."""
+    last = prefix.rpartition("/")[2]
+    if last in ("error", "output"):
+        return ("error",)
+    return tuple(word for word in words_of(last) if is_set_point(word) or word == "feedback")
+
+
+def is_set_point(word: str) -> bool:
+    return bool(_WANTED.fullmatch(word) or _COMMANDED.fullmatch(word))
 
 
 def _plain(token: str) -> str:

@@ -60,6 +60,7 @@ class _Table:
         origin = Origin(
             state=self._describe([*choice.position.values(), *choice.velocity.values()]),
             input=self._describe(list(choice.effort.values())),
+            time=self._describe(list(choice.stamp or choice.time)) if choice.time else "--rate",
         )
         return assemble(
             request, State(position, velocity, Clock(time, self._stamps())), command, origin
@@ -76,6 +77,7 @@ class _Table:
         return Columns(self._raw, names, indices, [scales.get(name, 1.0) for name in names])
 
     def _scale(self, kind: str, column: int) -> float:
+        kind = "position" if kind == "effort" and self._request.set_points else kind
         if size := flagged_size(kind, getattr(self._request.options, f"{kind}_unit", None)):
             return size
         header = self._headers[column]

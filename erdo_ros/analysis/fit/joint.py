@@ -1,192 +1,183 @@
-"""Fit one joint, and judge what its motion does and does not determine."""
+"""Fit one joint, or find out why its motion gives no model."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import ndimage
 
-from erdo_ros.analysis.fit.motion import Motion
-from erdo_ros.analysis.fit.periodic import as_order, with_terms
-from erdo_ros.analysis.fit.regression import (
+from erdo_ros.analysis.fit import doubts
+from erdo_ros.analysis.fit.columns import (
     COULOMB,
     DAMPING,
-    DELAY,
-    INERTIA,
-    Prior,
-    Regression,
-    Term,
+    LOAD,
+    PAYLOAD,
+    RIGID,
+    coupling_columns,
+    drift_column,
+    friction_columns,
+    load_columns,
+    model_columns,
+    stray_columns,
 )
+from erdo_ros.analysis.fit.disturbance import Disturbance
+from erdo_ros.analysis.fit.motion import Motion
+from erdo_ros.analysis.fit.own_motion import OwnMotion
+from erdo_ros.analysis.fit.periodic import add_terms, drop_needless
+from erdo_ros.analysis.fit.regression import Column, Prior, Regression
 from erdo_ros.analysis.fit.start import Guess, first_guess
+from erdo_ros.analysis.fit.values import Value, Values, judge
+from erdo_ros.arrays import Array
 
-_LOOSEST = 0.15  # a value is determined if its standard deviation is within this share of it
-_LOOSEST_FRICTION = 0.25  # the observer makes up for an error in friction
-_NEGLIGIBLE = 0.03  # of the joint's effort
-_EXCITE = "record it driven back and forth at several frequencies, by a chirp or a sum of sines"
-_STILL = f"the joint hardly moves; {_EXCITE}"
-_FEEDBACK = (
-    f"the input only answers the motion, so this shows the controller and not the joint; {_EXCITE}"
-)
-_UNCLEAR = f"too little of the motion is caused by the input; {_EXCITE}"
-_REVERSED = f"the joint seems to move against its input; check their signs, or {_EXCITE}"
-_CONSTANT = f"the input never changes; {_EXCITE}"
-_GENTLE = "the motion is too gentle for inertia to show; record faster changes of speed"
-_SPEEDS = "the motion does not set it apart; record several speeds, in both directions"
-_ONE_WAY = "the joint never reverses; record it moving in both directions"
-_NO_MODEL = "it takes a model of the joint to show it"
-_SMOOTH = "the input changes too slowly to show it; record steps or a fast chirp"
+_ROUNDS = 5
+_FEWEST_STEPS = 20
+_GOOD_FIT = 0.05  # of the input is left unexplained
 
 
 @dataclass(frozen=True)
-class Value:
-    """A fitted value with its standard deviation, or a stand-in with the reason for it."""
-
-    value: float
-    deviation: float = math.inf
-    doubt: str = ""
-
-    @property
-    def determined(self) -> bool:
-        return not self.doubt
-
-
-@dataclass(frozen=True)
-class JointFit:
-    """What one joint's recording shows.
+class Surroundings:
+    """What else is known to act on a joint.
 
     Attributes:
-        terms: The disturbance's sinusoids.
-        unexplained: What the model and the terms leave of the effort, as a share of it.
+        neighbours: Other joints that swing, and may drive this one.
+        rigid: The effort that a URDF gives for the motion of them all.
+        payload: What a payload would add to `rigid`.
+        scale: The effort that one unit of input gives, if it is known.
+        links: The inertia that the URDF gives this joint, in its usual pose.
     """
 
-    inertia: Value
-    damping: Value
-    coulomb: Value
-    delay: Value
-    terms: list[Term] = field(default_factory=list)
-    unexplained: float = 1.0
+    neighbours: Sequence[Motion] = ()
+    rigid: Array | None = None
+    payload: list[Column] = field(default_factory=list)
+    scale: float | None = None
+    links: float = 0.0
 
 
-def fit_joint(motion: Motion, known_delay: float | None = None) -> JointFit:
-    if known_delay is None:
-        prior = Prior(motion.step / 2, max(2e-3, 2 * motion.step), max(0.1, 8 * motion.step))
-        delays = [prior.mean, *(share * prior.longest for share in (0.1, 0.3, 0.7))]
-    else:
-        prior, delays = Prior(known_delay, 1e-7, known_delay + motion.step), [known_delay]
+@dataclass(frozen=True)
+class JointFit(Values):
+    """What one joint's recording shows."""
+
+    disturbance: Disturbance = field(default_factory=Disturbance)
+
+
+def fit_joint(motion: Motion, around: Surroundings, known_delay: float | None = None) -> JointFit:
+    prior = delay_prior(motion, known_delay)
+    if motion.weight_at_rest.sum() < _FEWEST_STEPS:
+        return _undetermined(motion, doubts.GAPS)
     effort = motion.effort(0.0)
     if np.ptp(effort) <= 1e-6 * np.max(np.abs(effort)):
-        return _undetermined(motion, _CONSTANT)
-    if (
-        np.sum(motion.weight) < 20
-        or np.ptp(motion.position) == 0
-        or not motion.smooth_velocity.any()
-    ):
-        return _without_model(motion, prior, _STILL)
-    fit = _fit(motion, prior, delays)
+        return _undetermined(motion, doubts.STILL if motion.still else doubts.CONSTANT)
+    own = OwnMotion(motion, around.neighbours)
+    if motion.still or motion.weight.sum() < _FEWEST_STEPS:
+        return _without_model(motion, prior, doubts.STILL, own)
+    if _is_only_feedback(motion):
+        return _without_model(motion, prior, doubts.FEEDBACK, None)
+    fit = _fit(motion, around, prior, own)
     if isinstance(fit, JointFit):
         return fit
-    mirrored = _fit(replace(motion, input_integral=-motion.input_integral), prior, delays[:1])
-    if (
-        isinstance(mirrored, JointFit)
-        and mirrored.inertia.deviation < 0.05 * mirrored.inertia.value
-        and mirrored.unexplained < 0.2
-    ):
-        return _undetermined(motion, _REVERSED)
-    return _without_model(motion, prior, fit)
+    if motion.swings:
+        mirror = replace(motion, input_integral=-motion.input_integral)
+        mirrored = _fit(mirror, around, prior, OwnMotion(mirror, around.neighbours))
+        if isinstance(mirrored, JointFit) and mirrored.is_good:
+            return replace(_undetermined(motion, doubts.REVERSED), disturbance=mirrored.disturbance)
+    holds = fit == doubts.FEEDBACK and not motion.swings
+    return _without_model(
+        motion, prior, doubts.FEEDBACK if motion.steady else fit, None if holds else own
+    )
 
 
-def _without_model(motion: Motion, prior: Prior, doubt: str) -> JointFit:
-    """With no joint to speak of, the input itself shows what the disturbance is periodic in."""
-    if np.sum(motion.weight) < 0.5 * np.sum(motion.weight_at_rest):  # a joint that is held
-        motion = replace(motion, weight=motion.weight_at_rest)
-    if np.sum(motion.weight) < 20:
-        return _undetermined(motion, doubt)
-    nothing = Guess(np.zeros(3), None, prior.mean, 0.0)
-    regression = Regression(motion, nothing, _turning_speed(motion), prior, range(DELAY + 1))
-    return replace(_undetermined(motion, doubt), terms=_terms(with_terms(regression)))
+def delay_prior(motion: Motion, known_delay: float | None) -> Prior:
+    if known_delay is None:
+        return Prior(motion.step / 2, max(3e-3, 1.5 * motion.step), max(0.1, 8 * motion.step))
+    return Prior(known_delay, 1e-7, known_delay + motion.step)
 
 
-def _fit(motion: Motion, prior: Prior, delays: list[float]) -> JointFit | str:
+def regress(
+    motion: Motion, around: Surroundings, prior: Prior, own: OwnMotion
+) -> Regression | None:
+    """The model, fitted with all that it leaves out; None if no motion can be explained."""
+    model = model_columns(motion, around.rigid)
+    if around.scale:
+        model[RIGID] = replace(model[RIGID], known=1 / around.scale)
+    loads, rest = around.payload[:4], around.payload[4:]
+    if around.rigid is None:
+        loads = load_columns(motion)
+        rest = [*loads[3:], *coupling_columns(motion, around.neighbours), *stray_columns(motion)]
+        loads = loads[:3]
+    rest = [*rest, *friction_columns(motion), drift_column(motion)]
+
+    # A long delay has to earn its place: with one, feedback too can look like a joint.
+    starts = [(loads, [prior.mean], 1.0), ([], [prior.mean], 1.2)]
+    if prior.deviation > motion.step:
+        starts.append((loads, [share * prior.longest for share in (0.2, 0.6)], 2.0))
+    best, tried = None, []
+    for guessed, delays, margin in starts if motion.swings else starts[:1]:
+        guess = first_guess(motion, model, guessed, delays)
+        if guess is None or guess.score in tried:
+            continue
+        tried.append(guess.score)
+        other = _refined(Regression(motion, prior, guess.delay), guess, model + loads + rest, own)
+        if best is None or margin * other.unexplained < best.unexplained:
+            best = other
+        if best.unexplained < _GOOD_FIT:
+            break
+    return best
+
+
+def _refined(
+    regression: Regression, guess: Guess, columns: list[Column], own: OwnMotion
+) -> Regression:
+    # The strong tones come first, or the many columns after them would bend to explain them.
+    regression.add(columns[: len(guess.values)], guess.values)
+    regression.refine(2)
+    add_terms(regression, own, 2)
+    regression.add(columns[len(guess.values) :])
+    regression.refine(4)
+    drop_needless(regression, own)
+    add_terms(regression, own, _ROUNDS)
+    regression.drop_unshown()
+    regression.refine(6)
+    drop_needless(regression, own)
+    return regression
+
+
+def _fit(motion: Motion, around: Surroundings, prior: Prior, own: OwnMotion) -> JointFit | str:
     """The fit, or the reason why the motion gives none."""
-    if _is_only_feedback(motion):
-        return _FEEDBACK
-    guess = first_guess(motion, _turning_speed(motion), delays)
-    if guess is None:
-        return _UNCLEAR
-    moving = motion.smooth_velocity[1:][motion.weight > 0.5]
-    reverses = min(np.sum(moving > 0), np.sum(moving < 0)) > 0.01 * len(moving)
-    guess.values[COULOMB] *= reverses  # or else it cannot be told from the bias
-    regression = Regression(
-        motion, guess, _turning_speed(motion), prior, () if reverses else (COULOMB,)
-    )
-    fit = _judge(with_terms(regression), prior)
-    return (
-        fit
-        if reverses or isinstance(fit, str)
-        else replace(fit, coulomb=Value(0.0, doubt=_ONE_WAY))
-    )
+    regression = regress(motion, around, prior, own)
+    if regression is None:
+        return doubts.UNCLEAR
+    if _shows_a_controller(regression):
+        return doubts.FEEDBACK
+    values = judge(regression, around.links)
+    if values is None:
+        return doubts.UNCLEAR
+    return JointFit(**vars(values), disturbance=Disturbance.of(regression, own))
 
 
-def _judge(regression: Regression, prior: Prior) -> JointFit | str:
-    motion, values = regression.motion, regression.values
-    both_sides = np.minimum(
-        np.abs(regression.joint), np.abs(regression.joint + regression.residual)
-    )
-    band = both_sides**2 > 10 * regression.floor
-    band[0] = False
-    if not band.any():
-        return _UNCLEAR
-    power = np.cumsum(both_sides**2 * band)
-    effort = math.sqrt(power[-1])
-    signals = (motion.acceleration, motion.velocity, np.sign(motion.smooth_velocity[1:]))
-    # The share of the effort that one unit of each value would account for.
-    shares = np.array([np.linalg.norm(motion.varying(signal)[band]) for signal in signals]) / effort
-    variances = np.abs(np.diag(regression.covariance))
-    deviations = np.sqrt(variances)
-    # No joint has negative friction: neither in sum, nor beyond doubt in one kind of it.
-    at_most = (values[DAMPING:DELAY] + 3 * deviations[DAMPING:DELAY]) * shares[DAMPING:]
-    if min(values[DAMPING:DELAY] @ shares[DAMPING:], *at_most) < -0.1:
-        return _FEEDBACK
-    loaded = any(term.kind == "load" for term in regression.terms)
-    if loaded and values[DELAY] > prior.mean + 5 * prior.deviation:
-        return _FEEDBACK  # a late PD controller looks like a mass on a spring
-
-    # What is unexplained may go with the motion. Then it biases the main value by up to this much.
-    main = int(np.argmax(values[:COULOMB] * shares[:COULOMB]))
-    if values[main] <= 0:
-        return _UNCLEAR
-    bias = regression.scatter / regression.inflation * variances[main] / values[main]
-    deviations[main] = math.hypot(deviations[main], bias / 2)
-
-    def friction(index: int) -> Value:
-        value, deviation = values[index], deviations[index]
-        negligible = (abs(value) + 2 * deviation) * shares[index] < _NEGLIGIBLE
-        if deviation < _LOOSEST_FRICTION * value or negligible:
-            return Value(value if value > 2 * deviation else 0.0, deviation)
-        return Value(value if value > deviation else 0.0, doubt=_SPEEDS)
-
-    inertia = Value(values[INERTIA], deviations[INERTIA])
-    if not inertia.deviation < _LOOSEST * inertia.value:
-        if not deviations[DAMPING] < _LOOSEST * values[DAMPING]:
-            return _UNCLEAR
-        inertia = Value(max(inertia.value, values[DAMPING] * motion.step), doubt=_GENTLE)
-    delay = Value(max(values[DELAY], 0.0), deviations[DELAY])
-    if not (delay.deviation < 0.4 * prior.deviation and delay.value < prior.longest):
-        delay = Value(motion.step, doubt=_SMOOTH)
-    reach = 2 * int(np.searchsorted(power, 0.95 * power[-1])) + 8
-    unexplained = float(np.linalg.norm(regression.residual[:reach]) / effort)
-    return JointFit(
-        inertia, friction(DAMPING), friction(COULOMB), delay, _terms(regression), unexplained
-    )
+def _without_model(motion: Motion, prior: Prior, doubt: str, own: OwnMotion | None) -> JointFit:
+    """With no joint to speak of, the input itself shows what the disturbance is periodic in."""
+    motion = replace(motion, weight=motion.presence)
+    regression = Regression(motion, replace(prior, deviation=1e-7), prior.mean)
+    regression.add([drift_column(motion), *(load_columns(motion) if motion.travel > 1 else ())])
+    regression.refine(2)
+    add_terms(regression, own, _ROUNDS + 1)
+    return replace(_undetermined(motion, doubt), disturbance=Disturbance.of(regression, own))
 
 
-def _terms(regression: Regression) -> list[Term]:
-    return [as_order(term, regression.motion) for term in regression.terms]
-
-
-def _turning_speed(motion: Motion) -> float:
-    """A first guess at the speed over which Coulomb friction turns round."""
-    return float(np.clip(0.01, 0.002 * motion.speed, 0.02 * motion.speed))
+def _shows_a_controller(regression: Regression) -> bool:
+    """Whether what was fitted is the feedback law: no joint has negative friction."""
+    clear, values = regression.clear, regression.values
+    effort = np.linalg.norm(regression.effort("model", LOAD, PAYLOAD)[clear]) + 1e-200
+    frictions = [DAMPING, COULOMB]
+    shares = np.linalg.norm(regression.spectra[frictions][:, clear], axis=1) / effort
+    at_most = values[frictions] + 3 * np.sqrt(np.diag(regression.covariance)[frictions])
+    if regression.motion.swings:
+        return bool(at_most @ shares < -0.1)
+    # A late PD controller looks like a mass on a spring.
+    late = regression.delay > regression.prior.mean + 5 * regression.prior.deviation
+    sprung = np.linalg.norm(regression.effort(LOAD)[clear]) > 0.3 * effort
+    return bool(min(values[frictions] @ shares, *at_most * shares) < -0.1 or (late and sprung))
 
 
 def _is_only_feedback(motion: Motion) -> bool:
@@ -195,7 +186,7 @@ def _is_only_feedback(motion: Motion) -> bool:
     position = motion.position - motion.position.mean()
     columns = np.column_stack([motion.velocity, position, np.cumsum(position), np.vander(time, 3)])
     both = np.column_stack([columns, motion.effort(-motion.step / 2)])
-    width = min(8, len(time) // 25)  # the controller saw other noise than was logged
+    width = max(1, min(8, len(time) // 25))  # the controller saw other noise than was logged
     both = ndimage.gaussian_filter1d(both, width, axis=0)[4 * width : -4 * width]
     columns, effort = both[:, :-1] / (np.linalg.norm(both[:, :-1], axis=0) + 1e-300), both[:, -1]
     gains = np.linalg.lstsq(columns, effort, rcond=1e-9)[0]
@@ -206,9 +197,10 @@ def _is_only_feedback(motion: Motion) -> bool:
 
 def _undetermined(motion: Motion, doubt: str) -> JointFit:
     """Stand-ins that let a replay run: an inertia too small to matter, and no friction."""
-    effort, acceleration = np.std(motion.effort(0.0)), np.std(motion.acceleration)
-    negligible = 0.1 * effort / acceleration if effort > 1e-12 and acceleration > 1e-12 else 1.0
-    nothing = Value(0.0, doubt=doubt)
+    nothing = Value(0.0, math.inf, doubt)
     return JointFit(
-        Value(negligible, doubt=doubt), nothing, nothing, Value(motion.step, doubt=_NO_MODEL)
+        Value.stand_in_inertia(motion, doubt),
+        nothing,
+        nothing,
+        Value(motion.step, doubt=doubts.NO_MODEL),
     )

@@ -1,29 +1,29 @@
-"""Write a fit as a commented ROS parameter file, and as a few lines for the terminal."""
+"""Write a fit as a commented ROS parameter file."""
 
-import json
 import math
-import re
 import textwrap
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
-
-from erdo_ros.analysis.fit.joint import Value
-from erdo_ros.analysis.fit.robot import FittedJoint, RobotFit
-from erdo_ros.analysis.fit.tuning import OBSERVER_RATIO, Tuning, main_terms, tune
+from erdo_ros.analysis.fit.robot import RobotFit
+from erdo_ros.analysis.fit.tuning import OBSERVER_RATIO, Tuning, tune
+from erdo_ros.analysis.fit.wording import (
+    BEFORE_CONTROL,
+    describe,
+    describe_disturbance,
+    describe_payload,
+    grouped,
+    quantities,
+)
 from erdo_ros.config import PARAMETERS, Config
+from erdo_ros.config.writing import yaml_value
 from erdo_ros.logs.bags.messages import ODOMETRY, TWISTS
 from erdo_ros.logs.request import printable
 from erdo_ros.models import build_model
 
-_QUANTITIES = ("inertia", "damping", "coulomb")
 _COMMAND_TYPES = dict(zip(TWISTS, ("twist", "twist_stamped"), strict=True))
 _SLOWEST_TRIP = 0.1  # rad
-_WORD = re.compile(r"[a-z/][\w/]*", re.ASCII)
-_NOT_TEXT = re.compile("y|yes|n|no|on|off|true|false|null|nan|inf|infinity", re.IGNORECASE)
-_Told = TypeVar("_Told")
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def parameter_file(robot: RobotFit, source: str, overrides: Mapping[str, Any] | 
 
     heading = [
         f"Fitted by erdo fit to {source}.",
-        f"State: {robot.origin.state}. Input: {robot.origin.input}.",
+        robot.origin.describe(),
         "Efforts are in the input's unit. The robot's command must be in that unit too.",
         *robot.notes,
     ]
@@ -56,64 +56,31 @@ def parameter_file(robot: RobotFit, source: str, overrides: Mapping[str, Any] | 
         for name, setting in settings.items():
             if name.startswith(f"{section}."):
                 lines += _comment(setting.comments, 6)
-                lines.append(f"      {name.partition('.')[2]}: {_yaml(setting.value)}")
+                lines.append(f"      {name.partition('.')[2]}: {yaml_value(setting.value)}")
     return "\n".join(lines) + "\n"
 
 
-def summary(robot: RobotFit) -> str:
-    """What was found, what was not, and what to record for that."""
-    tuning = tune(robot)
-    lines = [f"State: {robot.origin.state}. Input: {robot.origin.input}.", *robot.notes]
-    for names, found in _grouped(robot, _joint_lines):
-        lines += ["", names, *found]
-    lines += [
-        "",
-        f"{'delay (s)':<14} {_describe(tuning.delay)}",
-        f"{'exosystem':<14} {tuning.exosystem}",
-        f"{'bandwidth':<14} {_rounded(tuning.bandwidth, 2):g} rad/s, {tuning.bandwidth_reason}",
-    ]
-    if tuning.caution:
-        lines.append(f"{'mode':<14} watch, which commands nothing: {tuning.caution}")
-    return "\n".join(
-        textwrap.fill(
-            printable(line),
-            100,
-            subsequent_indent=" " * 15 * ("  " in line),
-            break_on_hyphens=False,
-        )
-        for line in lines
-    )
-
-
-def _joint_lines(joint: FittedJoint) -> tuple[str, ...]:
-    values = {quantity: getattr(joint.fit, quantity) for quantity in _QUANTITIES}
-    if len({value.doubt for value in values.values()}) == 1 and joint.fit.inertia.doubt:
-        values = {"model": joint.fit.inertia}
-    found = {label: _describe(value) for label, value in values.items()}
-    found["disturbance"] = _disturbance(joint)
-    return tuple(f"  {label:<12} {text}" for label, text in found.items())
-
-
-def _grouped(robot: RobotFit, tell: Callable[[FittedJoint], _Told]) -> list[tuple[str, _Told]]:
-    """What there is to tell of the joints, once for all of which it is the same."""
-    names: dict[_Told, list[str]] = {}
-    for joint in robot.joints:
-        names.setdefault(tell(joint), []).append(joint.name)
-    return [(", ".join(alike), told) for told, alike in names.items()]
-
-
-def _settings(robot: RobotFit, tuning: Tuning) -> Iterator[tuple[str, _Setting]]:
-    joints, origin = robot.joints, robot.origin
-    yield (
-        "model.type",
-        _Setting("axes", ["inertia*acc = u - damping*vel - coulomb*sign(vel) + disturbance"]),
-    )
+def _model(robot: RobotFit) -> Iterator[tuple[str, _Setting]]:
+    joints = robot.joints
+    if robot.arm:
+        equation = "links/effort_scale + armature*acc + damping*vel + coulomb*sign(vel) = u + w"
+        yield "model.type", _Setting("urdf", [equation])
+        yield "model.urdf", _Setting(robot.arm.config.model.urdf)
+    else:
+        equation = "inertia*acc = u - damping*vel - coulomb*sign(vel) + disturbance"
+        yield "model.type", _Setting("axes", [equation])
     order = ["In the order of the robot's command: check it."] * (len(joints) > 1)
     yield "model.joints", _Setting([joint.name for joint in joints], order)
-    for quantity in _QUANTITIES:
+    for quantity in quantities(joints[0]):
         yield f"model.{quantity}", _fitted(robot, quantity)
-    if guessed := [joint.name for joint in joints if not joint.fit.inertia.determined]:
-        remedy = "Their inertia above is a stand-in. Delete this line once you have set it."
+    if robot.payload:
+        mass, offset = robot.payload.mass.value, robot.payload.offset
+        yield "model.payload", _Setting(_rounded(mass), [f"kg: {describe_payload(robot)}."])
+        yield "model.payload_offset", _Setting([round(value, 4) for value in offset])
+    if guessed := [joint.name for joint in joints if joint.guessed]:
+        remedy = (
+            "What is not determined above is a stand-in. Delete this line once you have set it."
+        )
         yield "model.guessed", _Setting(guessed, [remedy])
     noise = 3 * max(joint.noise for joint in joints)
     if not robot.derived and noise > PARAMETERS["model.coulomb_velocity"].default:
@@ -124,6 +91,10 @@ def _settings(robot: RobotFit, tuning: Tuning) -> Iterator[tuple[str, _Setting]]
     if wrapping := [joint.name for joint in joints if joint.wraps]:
         yield "model.wrap", _Setting(wrapping, ["Their positions jump by a turn."])
 
+
+def _settings(robot: RobotFit, tuning: Tuning) -> Iterator[tuple[str, _Setting]]:
+    joints, origin = robot.joints, robot.origin
+    yield from _model(robot)
     yield "state.topic", _topic("state.topic", origin.state_topic)
     odometry = origin.state_type == ODOMETRY
     if odometry:
@@ -148,18 +119,20 @@ def _settings(robot: RobotFit, tuning: Tuning) -> Iterator[tuple[str, _Setting]]
             ["The largest input in the recording. Raise it no further than the hardware allows."],
         ),
     )
-    yield (
-        "command.safe",
-        _Setting(
-            [0.0] * len(joints), ["Goes out on a fault or a stop. Zero lets a loaded joint fall."]
-        ),
-    )
+    if robot.arm and not any(joint.guessed for joint in joints):
+        holds = "On a fault or a stop, the command holds the arm's weight and damps its motion."
+        yield "command.safe_mode", _Setting("gravity", [holds])
+        damping = [_rounded(joint.inertia * tuning.bandwidth / 4, 2) for joint in joints]
+        yield "command.safe_damping", _Setting(damping)
+    else:
+        drops = "Goes out on a fault or a stop. Zero lets a loaded joint fall."
+        yield "command.safe", _Setting([0.0] * len(joints), [drops])
     yield (
         "command.delay",
         _Setting(
             _rounded(tuning.delay.value, 3),
             [
-                f"Seconds: {_describe(tuning.delay)}.",
+                f"Seconds: {describe(tuning.delay)}.",
                 "It is the delay of the recorded input. A command sent over ROS may take longer.",
             ],
         ),
@@ -173,12 +146,14 @@ def _settings(robot: RobotFit, tuning: Tuning) -> Iterator[tuple[str, _Setting]]
         ),
     )
 
-    found = [f"{names}: {text}." for names, text in _grouped(robot, _disturbance)]
-    yield "observer.exosystem", _Setting(tuning.exosystem, found)
+    stalled = (
+        "The loop trips if a command stays at its limit this long and the error does not shrink."
+    )
+    yield "safety.stall_time", _Setting(_rounded(max(0.2, 10 * robot.period), 2), [stalled])
+
+    found = [f"{names}: {text}." for names, text in grouped(robot, describe_disturbance)]
+    yield "observer.exosystem", _Setting("auto", found)
     yield "observer.bandwidth", _Setting(_rounded(OBSERVER_RATIO * tuning.bandwidth, 2))
-    orders = [term.rate for joint in joints for term in main_terms(joint) if term.kind == "angle"]
-    if tuning.exosystem == "angle" and 1.2 * max(orders) > PARAMETERS["observer.max_order"].default:
-        yield "observer.max_order", _Setting(_rounded(1.2 * max(orders), 2))
     for name, needed in (
         ("observer.timeout", 5 * robot.period),
         ("history.span", 100 * robot.period),
@@ -189,13 +164,8 @@ def _settings(robot: RobotFit, tuning: Tuning) -> Iterator[tuple[str, _Setting]]
                 _Setting(_rounded(min(needed, 1e4), 2), ["Lengthened for the low sample rate."]),
             )
 
-    if tuning.caution:
-        yield "controller.mode", _Setting("watch", [f"Commands nothing, because {tuning.caution}."])
-    else:
-        yield (
-            "controller.mode",
-            _Setting("control", ["Commands the robot. To look first, set watch."]),
-        )
+    watching = ["Commands nothing.", BEFORE_CONTROL, *tuning.cautions]
+    yield "controller.mode", _Setting("watch", watching)
     yield (
         "controller.bandwidth",
         _Setting(_rounded(tuning.bandwidth, 2), [f"rad/s; {tuning.bandwidth_reason}."]),
@@ -203,8 +173,8 @@ def _settings(robot: RobotFit, tuning: Tuning) -> Iterator[tuple[str, _Setting]]
 
 
 def _fitted(robot: RobotFit, quantity: str) -> _Setting:
-    told = _grouped(robot, lambda joint: _describe(getattr(joint.fit, quantity)))
-    values = [_rounded(getattr(joint.fit, quantity).value) for joint in robot.joints]
+    told = grouped(robot, lambda joint: describe(quantities(joint)[quantity]))
+    values = [_rounded(quantities(joint)[quantity].value) for joint in robot.joints]
     return _Setting(values, [f"{names}: {text}." for names, text in told])
 
 
@@ -212,29 +182,6 @@ def _topic(name: str, found: str | None) -> _Setting:
     if found:
         return _Setting(found)
     return _Setting(PARAMETERS[name].default, ["Not in the recording: set the robot's."])
-
-
-def _describe(value: Value) -> str:
-    if not value.determined:
-        return f"not determined, since {value.doubt}"
-    if value.value < value.deviation:
-        return f"about 0, within {2 * value.deviation:.2g}"
-    return f"{value.value:.4g} +/- {value.deviation:.2g}"
-
-
-def _disturbance(joint: FittedJoint) -> str:
-    terms, found = main_terms(joint), []
-    if rates := [term.rate / math.tau for term in terms if term.kind == "time"]:
-        found.append(f"tones at {_rates(rates)} Hz")
-    if rates := [term.rate for term in terms if term.kind == "angle"]:
-        found.append(f"orders {_rates(rates)} a turn")
-    if any(term.kind == "load" for term in joint.fit.terms):
-        found.append("a load that follows the position, as gravity does (model.type: urdf has it)")
-    return "; ".join(found) or "nothing periodic found"
-
-
-def _rates(rates: Sequence[float]) -> str:
-    return ", ".join(list(dict.fromkeys(f"{abs(rate):.3g}" for rate in rates))[:6])
 
 
 def _rounded(value: float, digits: int = 4) -> float:
@@ -248,15 +195,3 @@ def _comment(sentences: Sequence[str], indent: int) -> list[str]:
         for sentence in sentences
         for line in textwrap.wrap(printable(sentence), 100 - len(prefix), break_on_hyphens=False)
     ]
-
-
-def _yaml(value: Any) -> str:
-    """A value that ROS and PyYAML both read back with its type."""
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_yaml, value))}]"
-    if isinstance(value, float):
-        return np.format_float_positional(value, trim="0")  # PyYAML takes 1e-05 for text
-    if isinstance(value, str) and _WORD.fullmatch(value) and not _NOT_TEXT.fullmatch(value):
-        return value
-    text = json.dumps(value, ensure_ascii=False)
-    return text if text.isprintable() else json.dumps(value)

@@ -1,20 +1,25 @@
 """Fit every joint of a recording."""
 
-from dataclasses import dataclass
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from erdo_ros.analysis.fit.joint import JointFit, fit_joint
-from erdo_ros.analysis.fit.samples import MIN_SAMPLES, Samples
-from erdo_ros.errors import LogError
-from erdo_ros.logs import Chunk, Recording
+from erdo_ros.analysis.fit.arm import Arm, Payload
+from erdo_ros.analysis.fit.joint import JointFit, Surroundings, fit_joint
+from erdo_ros.analysis.fit.motion import Motion
+from erdo_ros.analysis.fit.samples import Samples
+from erdo_ros.analysis.fit.stretches import joint_samples, survey
+from erdo_ros.analysis.fit.values import Value
+from erdo_ros.logs import Recording
 from erdo_ros.logs.progress import progress_bar
 from erdo_ros.logs.recording import Origin
 
-_STRETCH = 60.0  # s of a long recording that a joint is fitted on
-_FEWEST_ROWS, _MOST_ROWS = 30_000, 150_000
-_BLOCKS = 20  # in a stretch
-_VELOCITY_TOLERANCE = 0.2
+_VELOCITY_TOLERANCE = 0.05
+_LONGEST_LAG = 0.005  # s
+_PAUSE = 100  # periods: the recording stopped, not the robot
+_MOST_NEIGHBOURS = 6
 
 
 @dataclass(frozen=True)
@@ -22,17 +27,30 @@ class FittedJoint:
     """A joint's fit, and what the recording shows of how it is driven and sensed.
 
     Attributes:
+        inertia: All of it, with a URDF's links.
         largest_input: Over the whole recording.
         travel: The range of its position.
         noise: The standard deviation of one velocity sample.
+        still, swings: Whether it never moves, and whether it is moved back and forth on purpose.
+        stray: By how much it departs from a steady motion, RMS.
+        encoder_step: 0 if the positions show none.
     """
 
     name: str
     fit: JointFit
+    inertia: float
     largest_input: float
     travel: float
     noise: float
     wraps: bool
+    still: bool
+    swings: bool
+    stray: float
+    encoder_step: float
+
+    @property
+    def guessed(self) -> bool:
+        return bool(self.fit.inertia.doubt or (self.fit.scale and self.fit.scale.doubt))
 
 
 @dataclass(frozen=True)
@@ -45,79 +63,114 @@ class RobotFit:
     longest_step: float
     origin: Origin
     notes: tuple[str, ...]
+    arm: Arm | None = None
+    payload: Payload | None = None
 
 
 def fit_recording(
-    recording: Recording, delay: float | None = None, progress: bool = False
+    recording: Recording,
+    delay: float | None = None,
+    progress: bool = False,
+    arm: Arm | None = None,
 ) -> RobotFit:
-    """Fit a recording that was read without a configuration. A known `delay` is not fitted."""
-    notes = list(recording.problems)
-    stretches, largest = _survey(recording)
-    if (rows := stretches[0].stop - stretches[0].start) < len(recording):
-        notes.append(f"Each joint is fitted on its liveliest {rows} of {len(recording)} samples.")
-    joints = range(len(recording.names))
-    samples = [_samples(recording, joint, stretches[joint]) for joint in joints]
+    """Fit each joint of a recording.
 
-    derived = recording.velocity is None
-    for name, each in zip(recording.names, () if derived else samples, strict=False):
-        if abs((scale := each.velocity_scale()) - 1) > _VELOCITY_TOLERANCE:
-            derived = True
-            notes.append(
-                f"The velocity of {name} is {scale:.3g} times the rate of its position, so only "
-                "positions are used. If a unit is wrong, give --position-unit or --velocity-unit."
-            )
-    fitted = []
-    with progress_bar("Fitting", len(samples), " joints", progress) as bar:
-        for name, each, largest_input in zip(recording.names, samples, largest, strict=True):
-            motion = each.motion(derived)
-            fit, travel = fit_joint(motion, delay), float(np.ptp(motion.position))
+    Args:
+        delay: The input's delay, if it is known.
+        arm: The joints' rigid-body dynamics. Without it, each joint has an inertia of its own.
+    """
+    stretches, largest = survey(recording)
+    names, notes = recording.names, list(recording.problems)
+    if (rows := stretches[0][1] - stretches[0][0]) < len(recording):
+        notes.append(f"Each joint is fitted on its liveliest {rows} of {len(recording)} samples.")
+    samples = [joint_samples(recording, joint, rows) for joint, rows in enumerate(stretches)]
+    distrust = [
+        note for name, each in zip(names, samples, strict=True) if (note := _distrust(name, each))
+    ]
+    derived = recording.velocity is None or bool(distrust)
+    notes += distrust + [
+        f"The position of {name} repeats: there is a new one every {each.hold:.2g} rows. "
+        "Only the new ones are used."
+        for name, each in zip(names, samples, strict=True)
+        if each.hold > 1
+    ]
+
+    @functools.lru_cache(maxsize=2 * _MOST_NEIGHBOURS + 2)
+    def motion(joint: int, rows: tuple[int, int]) -> Motion:
+        own = rows == stretches[joint]
+        return (samples[joint] if own else joint_samples(recording, joint, rows)).motion(derived)
+
+    def neighbours(joint: int) -> list[Motion]:
+        nearest = sorted(range(len(names)), key=lambda other: abs(other - joint))
+        others = (motion(other, stretches[joint]) for other in nearest[1 : 1 + _MOST_NEIGHBOURS])
+        return [other for other in others if other.swings]
+
+    motions = [motion(joint, rows) for joint, rows in enumerate(stretches)]
+    arounds: Iterable[Surroundings] = (Surroundings(neighbours(j)) for j in range(len(names)))
+    payload = None
+    if arm is not None:
+        scenes = {rows: [motion(j, rows) for j in range(len(names))] for rows in set(stretches)}
+        arounds, payload = arm.surroundings([scenes[rows] for rows in stretches], delay)
+    fitted: list[FittedJoint] = []
+    with progress_bar("Fitting", len(names), " joints", progress) as bar:
+        for joint, around in enumerate(arounds):
+            fit = fit_joint(motions[joint], around, delay)
+            if fit.scale and fit.scale.doubt:
+                # With a stand-in for the scale, the armature makes up the joint's whole inertia.
+                scale = replace(fit.scale, value=_likely_scale([each.fit for each in fitted]))
+                fit = fit_joint(motions[joint], replace(around, scale=scale.value), delay)
+                fit = replace(fit, scale=scale)
+            elif arm and not fit.scale:
+                scale = Value(around.scale or 1.0, doubt=fit.inertia.doubt)
+                fit = replace(fit, inertia=replace(fit.inertia, value=0.0), scale=scale)
+            each, moved = samples[joint], motions[joint]
             fitted.append(
-                FittedJoint(name, fit, float(largest_input), travel, motion.noise, each.wraps)
+                FittedJoint(
+                    name=names[joint],
+                    fit=fit,
+                    inertia=fit.inertia.value
+                    + around.links / (fit.scale.value if fit.scale else 1),
+                    largest_input=float(largest[joint]),
+                    travel=moved.travel,
+                    noise=moved.noise,
+                    wraps=each.wraps,
+                    still=moved.still,
+                    swings=moved.swings,
+                    stray=moved.spread(moved.stray),
+                    encoder_step=each.encoder_step,
+                )
             )
             bar.update()
-    if len(fitted) > 1 and any(joint.fit.inertia.determined for joint in fitted):
+    if arm is None and sum(joint.swings for joint in fitted) > 1:
         notes.append(
-            "Each joint is fitted alone. Where joints drive one another, as an arm's do, "
-            "move one at a time, or use model.type: urdf."
+            "Each joint has an inertia of its own here. "
+            "An arm's changes with its pose: give --urdf."
         )
-    longest = float(np.quantile(np.diff(samples[0].time), 0.999))
+    period = samples[0].period
+    steps = np.diff(samples[0].time)
+    longest = float(np.quantile(steps[steps < _PAUSE * period], 0.999))
     return RobotFit(
-        tuple(fitted), derived, samples[0].period, longest, recording.origin, tuple(notes)
+        tuple(fitted), derived, period, longest, recording.origin, tuple(notes), arm, payload
     )
 
 
-def _survey(recording: Recording) -> tuple[list[slice], np.ndarray]:
-    """For each joint, the rows in which its speed varies most, and its largest input."""
-    period = float(np.median(np.abs(np.diff(recording.time))))
-    rows = int(np.clip(_STRETCH / max(period, 1e-9), _FEWEST_ROWS, _MOST_ROWS))
-    block = rows // _BLOCKS
-    largest, liveliness = np.zeros(len(recording.names)), []
-    for chunk in recording.chunks(block):
-        largest = np.maximum(largest, np.abs(chunk.input).max(axis=0, initial=0))
-        liveliness.append(_liveliness(chunk))
-    if len(recording) <= rows:
-        return [slice(0, len(recording))] * len(largest), largest
-    totals = np.cumsum([np.zeros_like(largest), *liveliness], axis=0)
-    firsts = np.argmax(totals[_BLOCKS:] - totals[:-_BLOCKS], axis=0) * block
-    return [
-        slice(first, first + rows) for first in np.minimum(firsts, len(recording) - rows)
-    ], largest
+def _likely_scale(earlier: list[JointFit]) -> float:
+    """That of the nearest joint that shows one, or 1 if that one logs true torques."""
+    scales = [fit.scale.value for fit in earlier if fit.scale and fit.scale.determined]
+    return scales[-1] if scales and abs(scales[-1] - 1) > 0.1 else 1.0
 
 
-def _liveliness(chunk: Chunk) -> np.ndarray:
-    """How much each joint's speed varies, by a measure that a spike or a wrap does not move."""
-    steps = np.nan_to_num(np.diff(chunk.position[::20], axis=0))
-    if not len(steps) or not len(chunk.input):
-        return np.zeros(chunk.position.shape[1])
-    return np.ptp(np.quantile(steps, (0.05, 0.95), axis=0), axis=0)
-
-
-def _samples(recording: Recording, joint: int, rows: slice) -> Samples:
-    samples = Samples.of(recording.read(rows.start, rows.stop), joint)
-    if len(samples.time) < MIN_SAMPLES or not len(samples.input):
-        raise LogError(
-            f"{recording.path} has {len(samples.time)} usable samples of {recording.names[joint]} "
-            f"in a row, with {len(samples.input)} inputs, but a fit needs {MIN_SAMPLES} at the "
-            "very least. Record some 20 s of it driven back and forth"
+def _distrust(name: str, samples: Samples) -> str:
+    """Why the logged velocity is of no use, if it is not."""
+    check = samples.velocity_check
+    if abs(check.scale - 1) > _VELOCITY_TOLERANCE:
+        return (
+            f"The velocity of {name} is {check.scale:.3g} times the rate of its position, so only "
+            "positions are used. If a unit is wrong, give --position-unit or --velocity-unit."
         )
-    return samples
+    if abs(check.lag) > max(_LONGEST_LAG, 1.5 * samples.period):
+        return (
+            f"The velocity of {name} {'lags' if check.lag > 0 else 'leads'} its position by about "
+            f"{1e3 * abs(check.lag):.0f} ms, as through a filter, so only positions are used."
+        )
+    return ""

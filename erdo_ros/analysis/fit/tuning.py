@@ -1,13 +1,11 @@
-"""Choose the settings that are shared by all joints: delay, exosystem and bandwidths."""
+"""Choose the settings that are shared by all joints: the delay and the bandwidths."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
-from erdo_ros.analysis.fit.joint import Value
-from erdo_ros.analysis.fit.regression import Term
 from erdo_ros.analysis.fit.robot import FittedJoint, RobotFit
+from erdo_ros.analysis.fit.values import Value
 
 OBSERVER_RATIO = 1.5  # of the controller's bandwidth
 _PHASE_LAG = 0.08  # rad that delay and sampling may cost at the controller's bandwidth
@@ -19,13 +17,12 @@ _POOR_FIT = 0.5
 
 @dataclass(frozen=True)
 class Tuning:
-    """The shared settings. `caution` says why the loop should only watch, if it should."""
+    """The shared settings. `cautions` say what else speaks against commanding with this model."""
 
     delay: Value
-    exosystem: str
     bandwidth: float
     bandwidth_reason: str
-    caution: str
+    cautions: tuple[str, ...]
 
 
 def tune(robot: RobotFit) -> Tuning:
@@ -39,14 +36,7 @@ def tune(robot: RobotFit) -> Tuning:
         "limited by sensor noise": max(quiet, _LOWEST_FOR_NOISE),
     }
     reason = min(limits, key=limits.__getitem__)
-    return Tuning(delay, _exosystem(robot), limits[reason], reason, _caution(robot))
-
-
-def main_terms(joint: FittedJoint) -> list[Term]:
-    """The terms within a tenth of the largest, largest first."""
-    terms = sorted(joint.fit.terms, key=lambda term: -term.amplitude)
-    periodic = [term for term in terms if term.kind != "load"]
-    return [term for term in periodic if term.amplitude > 0.1 * periodic[0].amplitude]
+    return Tuning(delay, limits[reason], reason, tuple(_cautions(robot)))
 
 
 def _common_delay(robot: RobotFit) -> Value:
@@ -55,22 +45,11 @@ def _common_delay(robot: RobotFit) -> Value:
     return known[(len(known) - 1) // 2] if known else delays[0]
 
 
-def _exosystem(robot: RobotFit) -> str:
-    """`angle` if orders hold more of the disturbance than tones. Each joint has one vote."""
-    votes = 0.0
-    for joint in robot.joints:
-        terms = main_terms(joint)
-        sizes = np.array([term.amplitude for term in terms])
-        signs = np.array([1 if term.kind == "angle" else -1 for term in terms])
-        votes += float(signs @ sizes / sizes.sum()) if terms else 0.0
-    return "angle" if votes > 0 else "tones"
-
-
 def _quiet_bandwidth(joint: FittedJoint, robot: RobotFit) -> float:
     """The bandwidth at which sensor noise takes `_NOISE_SHARE` of the command."""
-    if not (joint.fit.inertia.determined and joint.noise > 0):
+    if joint.guessed or not joint.noise > 0 or not joint.inertia > 0:
         return math.inf
-    acceleration = _NOISE_SHARE * joint.largest_input / joint.fit.inertia.value
+    acceleration = _NOISE_SHARE * joint.largest_input / joint.inertia
     gain = 3 + OBSERVER_RATIO  # from velocity to acceleration, in bandwidths
     if robot.derived:  # the observer's velocity passes position noise times about its bandwidth
         position_noise = joint.noise * robot.period / math.sqrt(2)
@@ -78,12 +57,9 @@ def _quiet_bandwidth(joint: FittedJoint, robot: RobotFit) -> float:
     return acceleration / (gain * joint.noise)
 
 
-def _caution(robot: RobotFit) -> str:
-    for joint in robot.joints:
-        if not joint.fit.inertia.determined:
-            return f"the inertia of {joint.name} is not determined"
-        if joint.fit.unexplained > _POOR_FIT:
-            return f"the model explains little of the motion of {joint.name}"
-        if any(term.kind == "load" for term in joint.fit.terms):
-            return f"{joint.name} bears a load that the safe command, 0, would drop"
-    return ""
+def _cautions(robot: RobotFit) -> Iterator[str]:
+    joints = robot.joints
+    if poor := [j.name for j in joints if not j.guessed and j.fit.unexplained > _POOR_FIT]:
+        yield f"The model explains little of the motion of {', '.join(poor)}."
+    if loaded := [joint.name for joint in joints if joint.fit.loaded]:
+        yield f"The safe command, 0, would drop the load on {', '.join(loaded)}."

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.joint_logs import Joint, Pid, chirp, open_loop, sines, steps, write_table
 from erdo_ros.analysis.fit import fit_recording
-from erdo_ros.analysis.fit.tuning import main_terms, tune
+from erdo_ros.analysis.fit.tuning import tune
 from erdo_ros.errors import LogError
 from erdo_ros.logs import LogOptions, read_recording
 
@@ -29,6 +29,10 @@ def fit(tmp_path):
     return fit
 
 
+def terms(robot):
+    return robot.joints[0].fit.disturbance.terms
+
+
 def assert_found(robot, joint):
     for name in ("inertia", "damping", "coulomb"):
         value = getattr(robot.joints[0].fit, name)
@@ -46,8 +50,8 @@ def test_values_delay_and_tones_are_found_despite_the_tones(fit, loop, velocity)
     assert_found(robot, joint)
     tuning = tune(robot)
     assert tuning.delay.value == pytest.approx(0.006, abs=3e-4)
-    assert (tuning.exosystem, tuning.caution, robot.derived) == ("tones", "", not velocity)
-    found = [term.rate / math.tau for term in main_terms(robot.joints[0])]
+    assert (tuning.cautions, robot.derived) == ((), not velocity)
+    found = [term.frequency for term in terms(robot)]
     assert found == pytest.approx([1.3, 4.7, 11.0], rel=1e-3)
 
 
@@ -81,15 +85,14 @@ def test_cogging_is_recognised_by_its_orders(fit):
     joint = Joint(disturbance=lambda time, position: COGGING(position))
     robot = fit(joint.log(Pid(joint, sines((3.0, 0.15), (0.3, 0.9))), 12))
     assert_found(robot, joint)
-    assert tune(robot).exosystem == "angle"
-    assert [term.rate for term in main_terms(robot.joints[0])] == pytest.approx([24, 60], rel=1e-3)
+    assert [term.order for term in terms(robot)] == pytest.approx([24, 60], rel=1e-3)
 
 
-def test_gravity_does_not_bias_it_and_keeps_the_loop_watching(fit):
+def test_gravity_does_not_bias_it_and_is_warned_of(fit):
     joint = Joint(disturbance=lambda time, position: -3 * math.sin(position))
     robot = fit(joint.log(Pid(joint, PATH), 12))
     assert_found(robot, joint)
-    assert "load" in tune(robot).caution
+    assert "load" in tune(robot).cautions[0]
 
 
 def test_gaps_spikes_wraps_and_unix_stamps_do_not_bias_it(fit):
@@ -129,7 +132,7 @@ def test_feedback_alone_determines_nothing_and_says_what_to_record(fit, target, 
     joint = toned()
     robot = fit(joint.log(Pid(joint, target), 8), velocity)
     assert "chirp" in robot.joints[0].fit.inertia.doubt
-    assert "not determined" in tune(robot).caution
+    assert robot.joints[0].guessed
 
 
 @pytest.mark.parametrize("noise", [0.0, 1e-3])
@@ -138,7 +141,7 @@ def test_a_joint_held_quite_still_shows_its_tones_in_the_input(fit, noise):
     state = noise * np.random.default_rng(0).normal(size=(len(time), 2)) * [1e-3, 1]
     joint = fit(np.column_stack([time, state, [-TONES(t) for t in time]])).joints[0]
     assert not joint.fit.inertia.determined
-    tones = [term.rate / math.tau for term in main_terms(joint)]
+    tones = [term.frequency for term in joint.fit.disturbance.terms]
     assert tones == pytest.approx([1.3, 4.7, 11.0], rel=0.01)
 
 
@@ -168,14 +171,12 @@ def test_a_slow_motor_under_feedback_gets_its_tones_and_no_model(shared_data):
     robot = fit_recording(read_recording(shared_data / "cogging_slow/run.csv"))
     found = robot.joints[0].fit
     assert (found.inertia.determined, found.damping.determined) == (False, False)
-    assert tune(robot).exosystem == "tones"
-    tones = [term.rate / math.tau for term in main_terms(robot.joints[0])[:3]]
-    assert tones == pytest.approx([0.70, 1.40, 2.80], rel=0.03)
+    for known in (0.70, 1.40, 2.80):
+        assert any(term.frequency == pytest.approx(known, rel=0.03) for term in terms(robot)[:4])
 
 
 def test_the_real_motors_cogging_is_found_at_steady_speed(shared_data):
     path = shared_data / "cogging_fast/speed_test.txt"
     robot = fit_recording(read_recording(path, None, LogOptions(end=8.0)))
-    assert tune(robot).exosystem == "angle"
-    assert main_terms(robot.joints[0])[0].rate == pytest.approx(72, abs=0.1)
+    assert terms(robot)[0].order == pytest.approx(72, abs=0.1)
     assert not robot.joints[0].fit.inertia.determined

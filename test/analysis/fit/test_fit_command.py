@@ -26,7 +26,9 @@ def fitted(table, *flags):
 @pytest.mark.parametrize("velocity", [True, False])
 def test_the_written_file_holds_the_joint_still_within_the_recorded_effort(tmp_path, log, velocity):
     config = fitted(write_table(tmp_path / "log.csv", log, velocity))
-    assert config.controller.mode == "control"
+    assert (config.controller.mode, config.safety.stall_time) == ("watch", 0.2)
+    assert "erdo tune" in (tmp_path / "robot.yaml").read_text()
+    config = config.updated({"controller.mode": "control"})
     assert config.command.limit[0] == pytest.approx(np.abs(log[:, 3]).max(), rel=1e-3)
 
     def errors(config):

@@ -1,0 +1,86 @@
+"""What is left of a joint's effort once its own motion is explained, and how much of it repeats."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from erdo_ros.analysis.fit.columns import COULOMB, DAMPING, INERTIA, LOAD, MANY_TURNS
+from erdo_ros.analysis.fit.own_motion import OwnMotion
+from erdo_ros.analysis.fit.regression import Regression, power
+from erdo_ros.analysis.fit.terms import Sinusoid, Term, distinct
+from erdo_ros.arrays import Array
+
+_MAIN = 0.05  # of the largest term
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """The tones and orders, beside the rest.
+
+    Attributes:
+        terms: Largest first.
+        own_rates: Those at which this joint and its neighbours are driven, in rad/s.
+        rates: Of each bin, in rad/s.
+        periodic: For each bin, the power of the terms.
+        rest: The power of all else that is unexplained, less the sensor's noise.
+    """
+
+    terms: list[Sinusoid] = field(default_factory=list)
+    own_rates: list[float] = field(default_factory=list)
+    rates: Array = field(default_factory=lambda: np.zeros(0))
+    periodic: Array = field(default_factory=lambda: np.zeros(0))
+    rest: Array = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def of(cls, regression: Regression, own: OwnMotion | None) -> "Disturbance":
+        motion, terms = regression.motion, list(regression.terms)
+        if weight := _turning_weight(regression):
+            terms.append(weight)
+        terms.sort(key=lambda term: -term.amplitude)
+        terms = [term for term in terms if term.amplitude > _MAIN * terms[0].amplitude]
+        periodic = sum((term.spectrum for term in terms), np.zeros_like(regression.residual))
+        rest = power(regression.residual)
+        if regression.indices("model"):
+            inertia, damping = regression.values[[INERTIA, DAMPING]]
+            rest = rest - ((inertia * motion.rates) ** 2 + damping**2) * motion.noise_power()
+        found = [term.found(_swing(term, regression)) for term in distinct(terms)]
+        return cls(found, own.rates if own else [], motion.rates, power(periodic), rest)
+
+    def gain(self, bandwidth: float) -> float:
+        """How many times less a classical observer of this bandwidth would leave without the terms.
+
+        As in a replay's score, the band ends at twice their highest frequency.
+        """
+        if not self.terms:
+            return 1.0
+        passed = self.rates**2 / (self.rates**2 + bandwidth**2)
+        periodic = np.cumsum(passed * self.periodic)
+        highest = self.rates[np.searchsorted(periodic, 0.95 * periodic[-1])]
+        rest = np.sum(passed * self.rest, where=self.rates <= 2 * max(highest, bandwidth))
+        return math.sqrt(1 + periodic[-1] / max(rest, 1e-6 * periodic[-1]))
+
+
+def _swing(term: Term, regression: Regression) -> float:
+    """What a term would move the free joint by or, with no model, what it did move it by."""
+    motion, rate = regression.motion, term.usual_rate
+    if regression.indices("model")[-1:] == [COULOMB]:
+        inertia, damping = regression.values[[INERTIA, DAMPING]]
+        if term.kind == "angle" and not motion.steady:
+            rate /= 3  # cogging moves the joint most where it is slow
+        return term.amplitude / (rate * math.hypot(inertia * rate, damping) + 1e-100)
+    return math.hypot(*term.amplitude_in(motion.spectrum(motion.velocity))) / rate
+
+
+def _turning_weight(regression: Regression) -> Term | None:
+    """On a joint that turns on and on, gravity or an unbalance is the order 1."""
+    motion, load = regression.motion, regression.indices(LOAD)[:2]
+    if motion.travel <= MANY_TURNS or not load:
+        return None
+    values = regression.values[load]
+    chi_square = values @ np.linalg.pinv(regression.covariance[np.ix_(load, load)]) @ values
+    if chi_square < 60 or math.hypot(*values) < 0.02 * motion.spread(motion.effort(0.0)):
+        return None
+    term = Term(motion, "angle", 1.0)
+    term.coefficients = term.amplitude_in(-values @ regression.spectra[load])
+    return term

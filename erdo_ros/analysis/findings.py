@@ -5,25 +5,46 @@ from dataclasses import dataclass
 import numpy as np
 
 from erdo_ros.analysis.comparison import Comparison, compare
+from erdo_ros.analysis.fit.arm import Arm
+from erdo_ros.analysis.fit.robot import FittedJoint, fit_recording
+from erdo_ros.analysis.fit.terms import Sinusoid
+from erdo_ros.analysis.fit.wording import describe_terms
 from erdo_ros.analysis.quality import Problem, find_problems
 from erdo_ros.analysis.replay import Replay
 from erdo_ros.analysis.score import Score, score_channels
-from erdo_ros.analysis.tones import Tone, lasting_tones
-from erdo_ros.analysis.verdict import Verdict, judge
+from erdo_ros.analysis.sensors import usual_period
+from erdo_ros.analysis.tones import Tone, lasting_tones, with_history
+from erdo_ros.analysis.tracking import Tracking, split_errors
+from erdo_ros.analysis.verdict import (
+    TOO_SHORT,
+    Verdict,
+    confirm,
+    judge,
+    judge_tracking,
+    too_fine,
+)
 from erdo_ros.config import Config
 from erdo_ros.errors import LogError
 from erdo_ros.logs.recording import Recording
-from erdo_ros.models import Model, build_model
+from erdo_ros.models import Mechanism, Model, build_model
+
+_STEADY = 5.0  # steady terms that gain this much are the whole story
+_SLOW_LOG = 100.0  # Hz
 
 
 @dataclass(frozen=True)
 class Finding:
-    """The answer for one channel. `score` is None if the recording is too short for one."""
+    """The answer for one channel.
+
+    A joint that takes set points has a `tracking` in place of a `score`. Neither is there if the
+    recording is too short.
+    """
 
     name: str
     tones: list[Tone]
     score: Score | None
     verdict: Verdict
+    tracking: Tracking | None = None
 
 
 @dataclass(frozen=True)
@@ -51,41 +72,104 @@ def analyze(
     """
     model = build_model(config)
     exosystem = config.observer.kind(model)
-    period, delay = _usual_period(recording), config.command.delay
+    if not np.any(np.diff(recording.time) > 0):
+        raise LogError(f"{recording.path} needs at least two samples with rising stamps")
+    period, delay = usual_period(recording.time), config.command.delay
     replayed = config.updated({"command.delay": 0.0}) if measured_input else config
     replay = Replay(replayed, model.channels, period, delay, keeps_matrix=exosystem == "matrix")
     replay.run(recording, progress)
-
     comparison = compare(replay.steps, period, delay)
-    differences = 2 if model.derives_velocity else 1
-    scores = score_channels(comparison, differences, config.observer.bandwidth)
+
+    compare_velocity = model.is_mechanism and not model.derives_velocity
+    problems = find_problems(recording, period, compare_velocity, model.takes_positions)
+    if model.takes_positions:
+        findings = _tracking_findings(recording, replay, problems)
+    else:
+        joints = _fitted_joints(recording, config, model, progress) if exosystem != "matrix" else []
+        findings = _findings(config, model, replay, comparison, joints)
+        for joint in joints:
+            problems += _encoder_problems(
+                joint.name, joint.fit.disturbance.terms, joint.encoder_step
+            )
+        problems += _guess_problems(config) + _limit_problems(replay, config, model)
+    return Analysis(recording, config, exosystem, replay, comparison, findings, problems)
+
+
+def _fitted_joints(
+    recording: Recording, config: Config, model: Model, progress: bool
+) -> list[FittedJoint]:
+    """What `erdo fit` finds, so that the two agree; nothing where it does not apply."""
+    if not model.is_mechanism:
+        return []
+    try:
+        arm = Arm(config) if model.type == "urdf" else None
+        return list(fit_recording(recording, progress=progress, arm=arm).joints)
+    except LogError:  # too short
+        return []
+
+
+def _findings(
+    config: Config, model: Model, replay: Replay, comparison: Comparison, joints: list[FittedJoint]
+) -> list[Finding]:
+    exosystem, bandwidth = config.observer.kind(model), config.observer.bandwidth
+    scores = score_channels(comparison, 2 if model.derives_velocity else 1, bandwidth)
     findings = []
     for channel, name in enumerate(model.channels):
         score = scores[channel] if scores else None
         if exosystem == "matrix":
             tones, learned = [], replay.observer.estimate.rank_condition
         else:
-            tones = lasting_tones(replay.checkpoints, channel, by_angle=exosystem == "angle")
+            tones = lasting_tones(replay.checkpoints, channel)
             learned = bool(tones)
-        found = min((tone.first for tone in tones), default=0.0)
+        found = min((tone.first or 0.0 for tone in tones), default=0.0)
         late = score is not None and found > (score.start + replay.elapsed) / 2
         guessed = name in config.model.guessed
         verdict = judge(score, exosystem, learned, guessed, found if late else None)
+        if joints and score and exosystem != "constant":
+            assert isinstance(model, Mechanism)
+            joint, unit = joints[channel], np.eye(len(joints))[channel]
+            inertia = None if guessed else float(model.momentum(0 * unit, unit)[channel])
+            verdict = confirm(verdict, joint, tones, bandwidth, inertia)
+            terms = joint.fit.disturbance.terms
+            # A tone that wanders or stops is no sum of steady ones, and the replay tells it better.
+            steady = joint.fit.disturbance.gain(bandwidth) > _STEADY
+            if steady or not tones or joint.fit.disturbance.own_rates or guessed:
+                tones = with_history(terms, tones)
         findings.append(Finding(name, tones, score, verdict))
-
-    compare_velocity = model.is_mechanism and not model.derives_velocity
-    problems = find_problems(recording, period, compare_velocity)
-    problems += _guess_problems(config) + _limit_problems(replay, config, model)
-    return Analysis(recording, config, exosystem, replay, comparison, findings, problems)
+    return findings
 
 
-def _usual_period(recording: Recording) -> float:
-    """The mean step, gaps aside. A median would be misled by stamps that come in bursts."""
-    steps = np.diff(recording.time)
-    steps = steps[steps > 0]
-    if not len(steps):
-        raise LogError(f"{recording.path} needs at least two samples with rising stamps")
-    return float(steps[steps <= 1.5 * np.quantile(steps, 0.9)].mean())
+def _tracking_findings(
+    recording: Recording, replay: Replay, problems: list[Problem]
+) -> list[Finding]:
+    try:
+        trackings = split_errors(recording)
+    except LogError:
+        return [Finding(name, [], None, TOO_SHORT) for name in recording.names]
+    if replay.period > 1 / _SLOW_LOG:
+        message = (
+            f"At {1 / replay.period:.3g} samples a second, what repeats faster than "
+            f"{0.4 / replay.period:.3g} Hz is missed or shows at a false frequency. A trajectory "
+            "controller's rate is its state_publish_rate, where it has one."
+        )
+        problems.append(Problem("rate", message))
+    findings = []
+    for channel, (name, tracking) in enumerate(zip(recording.names, trackings, strict=True)):
+        tones = with_history(tracking.terms, lasting_tones(replay.checkpoints, channel))
+        verdict = judge_tracking(tracking)
+        findings.append(Finding(name, tones, None, verdict, None if tracking.still else tracking))
+        problems += _encoder_problems(name, tracking.terms, tracking.encoder_step)
+    return findings
+
+
+def _encoder_problems(name: str, terms: list[Sinusoid], step: float) -> list[Problem]:
+    if not (fine := too_fine(terms, step)):
+        return []
+    message = (
+        f"The encoder of {name} is too coarse for the {' and '.join(describe_terms(fine, True))} "
+        f"to be cancelled: they move it by less than its step of {step:.3g}."
+    )
+    return [Problem("encoder", message)]
 
 
 def _guess_problems(config: Config) -> list[Problem]:

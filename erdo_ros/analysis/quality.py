@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from erdo_ros.analysis.sensors import GAP_PERIODS, fresh_rows
 from erdo_ros.arrays import LARGEST
 from erdo_ros.logs.recording import Recording
 from erdo_ros.logs.series import Series
 
-GAP_PERIODS = 5.0  # a step longer than this many periods is a gap
 _SPIKE_STEPS = 10.0  # a spike is this many times the signal's large steps
 _WINDOW = 25  # steps over which the velocity's integral meets the position's change
 _DISAGREEMENT = 0.1
@@ -24,10 +24,13 @@ class Problem:
     message: str
 
 
-def find_problems(recording: Recording, period: float, compare_velocity: bool) -> list[Problem]:
+def find_problems(
+    recording: Recording, period: float, compare_velocity: bool, set_points: bool = False
+) -> list[Problem]:
     """Everything that is wrong with the data. Times count from the first sample.
 
     `compare_velocity` says whether the model takes the velocity as the position's rate.
+    `set_points` says that the input is a reference, which may well be constant or step.
     """
     origin = float(recording.time[0])
     problems = [Problem("reading", sentence) for sentence in recording.problems]
@@ -36,7 +39,8 @@ def find_problems(recording: Recording, period: float, compare_velocity: bool) -
         if series is not None:
             used = [name for name, kind in recording.fields if kind == field]
             problems += _signal_problems(series, field, used, origin)
-    if len(recording.input) > 1:  # --effort none gives a single row of zeros
+    problems += _held_problems(recording)
+    if len(recording.input) > 1 and not set_points:  # --effort none gives one row of zeros
         problems += _signal_problems(recording.input, "input", recording.input_names, origin)
     if compare_velocity and recording.velocity is not None:
         problems += _velocity_problems(recording, period)
@@ -63,6 +67,21 @@ def _stamp_problems(time: np.ndarray, period: float) -> Iterator[Problem]:
             f"The stamps repeat or go back {_count(stalls, 'time')}, first at "
             f"{time[first] - time[0]:.3f} s. The observer skips such samples, or starts again.",
         )
+
+
+def _held_problems(recording: Recording) -> Iterator[Problem]:
+    holds = np.ones(len(recording.names))
+    for _, positions in recording.position.chunks():
+        for joint, position in enumerate(positions.T):
+            fresh = fresh_rows(position[np.abs(position) < LARGEST])
+            holds[joint] = max(holds[joint], len(fresh) / max(fresh.sum(), 1))
+    for name, hold in zip(recording.names, holds, strict=True):
+        if hold > 1:
+            yield Problem(
+                "held",
+                f"The position of {name} repeats under new stamps: there is a new one only every "
+                f"{hold:.2g} samples. Record at the sensor's own rate.",
+            )
 
 
 def _signal_problems(

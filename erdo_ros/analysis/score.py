@@ -11,12 +11,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from erdo_ros.analysis.comparison import Comparison, Signal
 from erdo_ros.analysis.spectra import MIN_ROWS, noise_floor, power_spectrum
 
 _LEARNING_TIME = 5.0  # s at the start that are not scored, or a third of a short recording
 _WITHIN_BAND = 0.999  # of the disturbance's varying power
+_SKIRT = 2.5  # times the noise
 _BIAS_BINS = 2  # a Hann window spreads a constant over these
 
 
@@ -90,6 +92,8 @@ def score_channels(
     measured = power[Signal.MEASURED]
     noise = noise_floor(measured, differences)
     clear = measured > spectrum.margin * noise
+    # The window spreads a tone over its neighbours, and what cancels it there adds nothing.
+    clear |= ndimage.maximum_filter1d(clear, 3, axis=0) & (measured > _SKIRT * noise)
 
     def left(prediction: Signal, difference: Signal) -> np.ndarray:
         # An observer that follows the noise seems to cancel it, but in truth passes it on.

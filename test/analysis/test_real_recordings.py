@@ -25,7 +25,8 @@ def test_the_tones_of_a_slow_motor_are_found(shared_data, write_config, analyze)
 
     for known in (0.70, 1.40, 2.80):
         assert any(abs(found / known - 1) <= 0.03 for found in channel["frequencies"]), known
-    assert channel["verdict"] in ("helps", "unknown")  # ten seconds are only seven cycles
+    assert channel["orders"][0] == pytest.approx(7, rel=0.01)
+    assert channel["verdict"] == "helps"
 
 
 def test_cogging_is_learned_over_angle_and_matches_its_map(shared_data, write_config, analyze):

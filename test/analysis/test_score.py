@@ -95,7 +95,7 @@ def test_it_says_so_where_there_is_nothing_to_learn(held_joint, kind):
         "bias": (2.0, 1e-3 * noise),
         "coloured noise": (np.convolve(noise, 0.97 ** np.arange(200))[: len(TIME)], 0.0),
     }[kind]
-    output = held_joint(TIME, disturbance, velocity=velocity)
+    output = held_joint(TIME, disturbance, velocity=velocity + 1.0, position=TIME)
 
     assert output.channel["verdict"] == "no_gain"
     assert "would not help" in output.channel["explanation"]

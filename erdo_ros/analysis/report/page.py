@@ -5,7 +5,15 @@ from typing import Any
 
 from erdo_ros.analysis.findings import Analysis
 from erdo_ros.analysis.report.plots import plot_groups
-from erdo_ros.analysis.report.wording import added_noise, figure, headline, learned, percent
+from erdo_ros.analysis.report.wording import (
+    added_noise,
+    error_shares,
+    error_sizes,
+    figure,
+    headline,
+    learned,
+    percent,
+)
 from erdo_ros.report import Markup, card, note, render, section, tag
 
 _BADGES = {"helps": "Helps", "no_gain": "No gain", "worse": "Worse", "unknown": "Cannot tell"}
@@ -35,8 +43,10 @@ def _header(summary: dict[str, Any]) -> Markup:
 
 
 def _answer(summary: dict[str, Any]) -> Markup:
-    found = "Orders found" if summary["exosystem"] == "angle" else "Tones found"
-    titles = ("Channel", found, "Share that would have been cancelled", "Verdict")
+    shares = "Share that would have been cancelled"
+    if summary["interface"] == "position":
+        shares = "Shares of the squared tracking error"
+    titles = ("Channel", "Tones and orders found", shares, "Verdict")
     rows = (_answer_row(summary, *pair) for pair in enumerate(summary["channels"]))
     head = tag("thead", tag("tr", *(tag("th", title) for title in titles)))
     return tag("table", head, tag("tbody", *rows), id="answer")
@@ -53,23 +63,35 @@ def _answer_row(summary: dict[str, Any], index: int, channel: dict[str, Any]) ->
         *_bar("learned", channel["share_cancelled"]),
         *_bar("classical", channel["classical_share_cancelled"]),
     ]
+    remark = added_noise(channel)
+    if tracking := channel["tracking"]:
+        bars = [part for pair in error_shares(tracking).items() for part in _bar(*pair)]
+        remark = error_sizes(tracking)
     return tag(
         "tr",
         tag("th", tag("a", channel["name"], href=f"#group-{index}"), size),
         tag("td", tag("ul", *tones) if tones else "Nothing periodic"),
-        tag("td", tag("div", *bars, class_="bars"), tag("small", added_noise(channel))),
+        tag("td", tag("div", *bars, class_="bars"), tag("small", remark)),
         tag("td", badge, tag("p", channel["explanation"])),
     )
 
 
-def _bar(observer: str, share: float | None) -> Iterator[Markup]:
-    filled = tag("span", class_=observer, style=f"width: {max(share or 0.0, 0.0):.1%}")
-    yield tag("small", observer.capitalize())
+def _bar(name: str, share: float | None) -> Iterator[Markup]:
+    look = "classical" if name in ("classical", "remaining") else "learned"
+    filled = tag("span", class_=look, style=f"width: {max(share or 0.0, 0.0):.1%}")
+    yield tag("small", name.capitalize())
     yield tag("span", filled, class_="bar")
     yield tag("b", percent(share))
 
 
 def _explanation(summary: dict[str, Any]) -> Markup:
+    if summary["interface"] == "position":
+        return note(
+            "Lag is the part of the error that follows from the reference alone. What would remain "
+            "is fitted to the whole stretch at once, so it is the best that a correction can do: "
+            "friction at reversals, an offset, noise, and whatever does not repeat. Run erdo tune "
+            "to measure the drives, with controller.max_correction above the corrections given."
+        )
     start = summary["scored_from"]
     return note(
         "A share is 1 − (RMS left) / (RMS of the disturbance), over the frequencies at which the "
@@ -92,6 +114,7 @@ def _problems(summary: dict[str, Any]) -> Markup:
 def _facts(summary: dict[str, Any]) -> Markup:
     recording = summary["recording"]
     facts = {
+        "Time": recording["time"],
         "State": recording["state"],
         "Input": recording["input"],
         "Samples": f"{recording['samples']:,}, of which {recording['skipped_samples']:,} skipped",

@@ -1,13 +1,16 @@
 """The plots of an analysis."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 
 import numpy as np
+from scipy.signal import welch
 
 from erdo_ros.analysis.comparison import Signal
 from erdo_ros.analysis.findings import Analysis
 from erdo_ros.analysis.report.curves import smoothed, usable_cutoff
 from erdo_ros.analysis.score import Score
+from erdo_ros.analysis.tracking import Tracking
 from erdo_ros.logs.series import Series
 from erdo_ros.report import Group, Plot, Trace, thin
 
@@ -32,10 +35,14 @@ def plot_groups(analysis: Analysis) -> list[Group]:
     count = max(len(analysis.findings), len(analysis.recording.input_names))
     points = min(_CURVE_POINTS, _PAGE_POINTS // (_CURVES_A_CHANNEL * count))
     groups = [Group(finding.name) for finding in analysis.findings]
-    scores = [finding.score for finding in analysis.findings if finding.score]
-    for channel, plots in enumerate(_signal_plots(analysis, scores, points)):
+    scores = {index: each.score for index, each in enumerate(analysis.findings) if each.score}
+    for channel, plots in _signal_plots(analysis, scores, points):
         groups[channel].plots.extend([*plots, _spectrum_plot(scores[channel], points)])
-    if analysis.exosystem in ("tones", "angle"):
+    if analysis.config.command.interface == "position":
+        for finding, group in zip(analysis.findings, groups, strict=True):
+            group.plots.extend(_error_plots(finding.tracking, points) if finding.tracking else ())
+        return groups
+    if analysis.exosystem not in ("matrix", "constant"):
         for channel, group in enumerate(groups):
             group.plots.extend(_tone_plots(analysis, channel, points))
     if analysis.exosystem != "constant":
@@ -45,43 +52,73 @@ def plot_groups(analysis: Analysis) -> list[Group]:
     return groups
 
 
-def _signal_plots(analysis: Analysis, scores: list[Score], points: int) -> Iterator[list[Plot]]:
+def _error_plots(tracking: Tracking, points: int) -> Iterator[Plot]:
+    shown = tracking.weight > 0.01
+    time = tracking.time[shown]
+    signals = np.column_stack([tracking.error, tracking.remaining, *tracking.parts.values()])[shown]
+    error, remaining, *parts = thin([(time, signals)], len(time), points)
+    traces = [Trace("Error", "measured", error), Trace("Would remain", "learned", remaining)]
+    yield Plot("The tracking error", "The reference less the position.", traces)
+    labelled = zip(tracking.parts, parts, strict=True)
+    traces = [Trace(name.capitalize(), "any", curve) for name, curve in labelled]
+    yield Plot("What could be corrected", "Each part of the error, as it was fitted.", traces)
+    rate = 1 / (tracking.time[1] - tracking.time[0])
+    frequency, power = welch(signals[:, :2], rate, nperseg=min(len(time) // 2, points), axis=0)
+    spectra = zip(("Error", "Would remain"), ("measured", "learned"), power[1:].T, strict=True)
+    traces = [Trace(label, style, (frequency[1:], np.sqrt(each))) for label, style, each in spectra]
+    caption = "Tones stand out as peaks; an order is spread by changes of speed."
+    yield Plot("Spectra before and after", caption, traces, "Frequency (Hz)", "RMS per √Hz", "xy")
+
+
+def _signal_plots(
+    analysis: Analysis, scores: dict[int, Score], points: int
+) -> Iterator[tuple[int, list[Plot]]]:
     if not scores:
         return
     comparison, rows = analysis.comparison, len(analysis.comparison.series)
-    cutoffs = [usable_cutoff(score.band, comparison.period) for score in scores]
+    bands = (finding.score.band if finding.score else 0.0 for finding in analysis.findings)
+    cutoffs = [usable_cutoff(band, comparison.period) for band in bands]
     whole = thin(smoothed(comparison, cutoffs), rows, points)
     ending = thin(smoothed(comparison, cutoffs, max(0, rows - points)), points, points)
-    for channel, (score, cutoff) in enumerate(zip(scores, cutoffs, strict=True)):
+    for channel, score in scores.items():
+        cutoff = cutoffs[channel]
         cycle = 2 / (score.band * comparison.period)
         last = slice(-min(rows // 3, round(_CLOSE_UP_CYCLES * cycle)), None)
         close_up = [(time[last], values[last]) for time, values in ending]
-        yield [
-            Plot(
-                title,
-                caption,
-                [
-                    Trace(label, style, curves[signal * len(scores) + channel])
-                    for signal, label, style in signals
-                ],
-            )
-            for title, caption, signals, curves in (
-                (
-                    "The disturbance and its estimate",
-                    "Each prediction is drawn at the time it would have acted. The disturbance "
-                    f"is what the model leaves unexplained, smoothed above {cutoff:.3g} Hz.",
-                    _SIGNALS,
-                    whole,
-                ),
-                ("Close-up of the end", "The same curves, with every sample.", _SIGNALS, close_up),
-                (
-                    "What would have been left",
-                    "The disturbance less each prediction, smoothed in the same way.",
-                    _RESIDUALS,
-                    whole,
-                ),
-            )
-        ]
+        yield (
+            channel,
+            [
+                Plot(
+                    title,
+                    caption,
+                    [
+                        Trace(label, style, curves[signal * len(cutoffs) + channel])
+                        for signal, label, style in signals
+                    ],
+                )
+                for title, caption, signals, curves in (
+                    (
+                        "The disturbance and its estimate",
+                        "Each prediction is drawn at the time it would have acted. The disturbance "
+                        f"is what the model leaves unexplained, smoothed above {cutoff:.3g} Hz.",
+                        _SIGNALS,
+                        whole,
+                    ),
+                    (
+                        "Close-up of the end",
+                        "The same curves, with every sample.",
+                        _SIGNALS,
+                        close_up,
+                    ),
+                    (
+                        "What would have been left",
+                        "The disturbance less each prediction, smoothed in the same way.",
+                        _RESIDUALS,
+                        whole,
+                    ),
+                )
+            ],
+        )
 
 
 def _spectrum_plot(score: Score, points: int) -> Plot:
@@ -105,11 +142,18 @@ def _spectrum_plot(score: Score, points: int) -> Plot:
 
 
 def _tone_plots(analysis: Analysis, channel: int, points: int) -> Iterator[Plot]:
-    by_angle = analysis.exosystem == "angle"
+    yield from _held_plot(analysis, channel, points, by_angle=False)
+    yield from _held_plot(analysis, channel, points, by_angle=True)
+
+
+def _held_plot(analysis: Analysis, channel: int, points: int, by_angle: bool) -> Iterator[Plot]:
     dots = [
-        (checkpoint.elapsed, value)
+        (checkpoint.elapsed, order or frequency)
         for checkpoint in analysis.replay.checkpoints
-        for value in (checkpoint.orders if by_angle else checkpoint.frequencies)[channel]
+        for frequency, order in zip_longest(
+            checkpoint.frequencies[channel], checkpoint.orders[channel]
+        )
+        if bool(order) == by_angle
     ]
     if not dots:
         return

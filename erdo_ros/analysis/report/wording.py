@@ -51,8 +51,10 @@ def learned(summary: dict[str, Any], channel: dict[str, Any]) -> list[tuple[str,
         else:
             label = f"{figure(tone['frequency'], 4)} Hz"
         remark = f"amplitude {figure(tone['amplitude'], 2)}"
-        if tone["last"] < summary["recording"]["duration"]:
-            remark += f", until {figure(tone['last'])} s"
+        if "order" in tone:
+            remark += f", about {figure(tone['frequency'])} Hz"
+        if tone["last"] is not None and tone["last"] < summary["recording"]["duration"]:
+            remark += f", held until {figure(tone['last'])} s"
         items.append((label, remark))
     return items
 
@@ -66,14 +68,34 @@ def added_noise(channel: dict[str, Any]) -> str:
     return f"Noise added above {band} Hz: RMS {ours}, classical {classical}"
 
 
+def error_shares(tracking: dict[str, Any]) -> dict[str, float]:
+    return {name: tracking[f"{name}_share"] for name in ("lag", "tones", "orders", "remaining")}
+
+
+def error_sizes(tracking: dict[str, Any]) -> str:
+    lag = (
+        ""
+        if tracking["lag"] is None
+        else f" The joint trails by {figure(1e3 * tracking['lag'])} ms."
+    )
+    return (
+        f"Of an error of RMS {figure(tracking['error_rms'])}, {figure(tracking['remaining_rms'])} "
+        f"would remain, with corrections of up to {figure(tracking['largest_correction'], 2)}.{lag}"
+    )
+
+
 def answer_as_text(summary: dict[str, Any]) -> str:
     lines = [headline(summary)]
     for channel in summary["channels"]:
         found = ", ".join(label for label, _ in learned(summary, channel)) or "nothing periodic"
-        lines += [
-            f"{channel['name']}: {found}",
-            f"  cancelled {percent(channel['share_cancelled'])}, "
-            f"classical observer {percent(channel['classical_share_cancelled'])}",
-            f"  {channel['explanation']}",
-        ]
+        lines.append(f"{channel['name']}: {found}")
+        if tracking := channel["tracking"]:
+            shares = (f"{name} {percent(share)}" for name, share in error_shares(tracking).items())
+            lines += [f"  of the squared error: {', '.join(shares)}", f"  {error_sizes(tracking)}"]
+        elif channel["share_cancelled"] is not None and channel["verdict"] != "unknown":
+            lines.append(
+                f"  in the replay, cancelled {percent(channel['share_cancelled'])}, "
+                f"classical observer {percent(channel['classical_share_cancelled'])}"
+            )
+        lines.append(f"  {channel['explanation']}")
     return "\n".join(map(printable, lines))

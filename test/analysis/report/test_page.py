@@ -26,7 +26,7 @@ def browser():
 def open_report(browser):
     """Open a report. The test fails if the page then errs, asks for anything or raises a dialog."""
     page = browser.new_page(offline=True, viewport={"width": 1280, "height": 900})
-    page.set_default_timeout(180_000)  # drawing is slow on a busy machine
+    page.set_default_timeout(90_000)  # drawing is slow on a busy machine
     faults = []
     page.on("pageerror", faults.append)
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))

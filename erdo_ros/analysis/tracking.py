@@ -1,0 +1,191 @@
+"""Split a position-commanded joint's tracking error into lag, tones, orders and the rest."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy import signal
+
+from erdo_ros.analysis.fit.motion import Motion, middles
+from erdo_ros.analysis.fit.own_motion import OwnMotion
+from erdo_ros.analysis.fit.periodic import add_terms
+from erdo_ros.analysis.fit.regression import Column, Prior, Regression
+from erdo_ros.analysis.fit.samples import Samples
+from erdo_ros.analysis.fit.stretches import joint_samples, survey
+from erdo_ros.analysis.fit.terms import Sinusoid, Term, distinct
+from erdo_ros.arrays import Array
+from erdo_ros.logs import Recording
+
+PARTS = ("lag", "tones", "orders")
+_TIME_CONSTANTS = (0.004, 0.012, 0.035, 0.1, 0.25)  # s: they span a drive's response
+_SETTLING = 1.0  # s at the start in which what came before the recording still shows
+_SPEED_KNOTS = np.linspace(0.0, 1.0, 5)  # of the top speed
+_ROUNDS = 6
+_MAIN = 0.02  # of the largest term
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """One joint's error, reference less position, over the stretch that was fitted.
+
+    Attributes:
+        time: Seconds after the recording's first sample.
+        weight: How much each sample counts: 0 in gaps and at the very start.
+        parts: What each of `PARTS` accounts for. The lag is all that is linear in the reference.
+        lag: Seconds by which the joint trails at a steady speed; None if the reference is still.
+        terms: The tones and orders, with amplitudes in the position's unit.
+        still: Whether neither the reference nor the joint ever moves.
+    """
+
+    time: Array
+    weight: Array
+    error: Array
+    parts: dict[str, Array]
+    lag: float | None
+    terms: list[Sinusoid]
+    still: bool
+    encoder_step: float
+
+    @property
+    def remaining(self) -> Array:
+        return self.error - sum(self.parts.values())
+
+    def rms(self, values: Array) -> float:
+        return math.sqrt(np.average(values**2, weights=self.weight))
+
+    def shares(self) -> dict[str, float]:
+        """Of the mean square error, for `PARTS` and "remaining". They sum to 1."""
+        powers = {name: self.rms(part) ** 2 for name, part in self.parts.items()}
+        whole = self.rms(self.error) ** 2
+        remaining = min(self.rms(self.remaining) ** 2 / whole, 1.0) if whole else 1.0
+        scale = (1 - remaining) / (sum(powers.values()) or 1.0)
+        return {name: scale * power for name, power in powers.items()} | {"remaining": remaining}
+
+
+def split_errors(recording: Recording) -> list[Tracking]:
+    """For each joint of a recording whose input is its set points."""
+    found = []
+    for joint, rows in enumerate(survey(recording)[0]):
+        samples = joint_samples(recording, joint, rows)
+        start = float(recording.time[rows[0]])
+        reference = _reference(recording, joint, samples, start)
+        tracking = _split(samples, reference)
+        found.append(replace(tracking, time=tracking.time + max(start - recording.time[0], 0.0)))
+    return found
+
+
+def _reference(recording: Recording, joint: int, samples: Samples, start: float) -> Array:
+    """At the samples' times, on the same turn as the position."""
+    time, values = samples.input_time, samples.input
+    # In a bag of our own the set points hold the correction, and the reference is beside them.
+    own = recording.run.get("reference")
+    if own is not None and recording.names[joint] in own.names:
+        column, end = own.names.index(recording.names[joint]), start + samples.time[-1]
+        rows = np.vstack(
+            [
+                np.column_stack([stamps - start, part[:, column]])[
+                    (stamps >= start) & (stamps <= end)
+                ]
+                for stamps, part in own.chunks()
+            ]
+        )
+        time, values = rows.T if len(rows) else (time, values)
+    latest = np.searchsorted(time, samples.time + 1e-3 * samples.period, "right") - 1
+    error = values[latest.clip(min=0)] - samples.position
+    if samples.wraps or np.mean(np.abs(error - math.tau * np.round(error / math.tau)) < 0.3) > 0.99:
+        error -= math.tau * np.round(error / math.tau)
+    return samples.position + error
+
+
+def _split(samples: Samples, reference: Array) -> Tracking:
+    error = reference - samples.position
+    input_time = samples.time - samples.period / 2  # so that each is centred on its sample
+    samples = replace(samples, velocity=None, input_time=input_time, input=error)
+    measured, wanted = samples.motion(True), replace(samples, position=reference).motion(True)
+    error, velocity = measured.effort(0.0), middles(wanted.smooth_velocity)
+    settled = np.clip(wanted.time / min(_SETTLING, wanted.time[-1] / 10) - 1, 0, 1)
+    weight = measured.weight_at_rest * np.sin(np.pi / 2 * settled) ** 2
+    direction = np.tanh(velocity / (0.5 * wanted.speed))
+    # A ripple's error turns round with the motion, in part, and dies away when the joint rests.
+    envelopes = (np.abs(direction), direction) if wanted.swings else (1.0,)
+    motion = replace(wanted, position=measured.position, weight=weight, envelopes=envelopes)
+
+    lagging = [] if wanted.still else [wanted.velocity, *_followers(wanted.velocity, motion.step)]
+    if motion.steady:
+        lagging = lagging[:1]
+    # What friction leaves at a reversal is not fed forward, but must not pass for lag or a tone.
+    sign = np.tanh(velocity / (0.01 * wanted.speed))
+    others = [sign, *_followers(sign, motion.step)] if _reverses(velocity) else []
+    size = 30 * motion.spread(error) + 1e-12
+    regression = Regression(motion, Prior(0.0, 1e-9, motion.step), 0.0)
+    regression.add(
+        Column("lag", each, size / (motion.spread(each) + 1e-9), exact=True)
+        for each in ([] if motion.steady else lagging + others)
+    )
+    regression.refine(4)
+    if np.ptp(error) > 0:
+        add_terms(regression, OwnMotion(motion) if not wanted.still else None, _ROUNDS)
+
+    terms = distinct(regression.terms)
+    waves = [_waves(term, motion) for term in terms]
+    for term in regression.terms:
+        if term not in terms and term.kind == "time":
+            twin = min(terms, key=term.distance)
+            waves[terms.index(twin)] = np.vstack([waves[terms.index(twin)], _waves(term, motion)])
+    offset = [] if motion.steady else [np.ones(len(error))]  # at a steady speed, it is the lag
+    columns = np.array([*lagging, *(row for each in waves for row in each), *others, *offset])
+    scale = np.linalg.norm(columns * weight, axis=1) + 1e-200
+    scaled = columns * weight / scale[:, None]
+    gram = scaled @ scaled.T + 1e-7 * np.eye(len(columns))
+    values = np.linalg.solve(gram, scaled @ (error * weight)) / scale
+
+    edges = np.cumsum([0, len(lagging), *map(len, waves)])
+    lag, *periodic = (values[a:b] @ columns[a:b] for a, b in pairwise(edges))
+    parts, found = {"lag": lag, "tones": 0 * error, "orders": 0 * error}, []
+    for term, part in zip(terms, periodic, strict=True):
+        amplitude = math.sqrt(2 * np.average(part**2, weights=weight**2))
+        found.append(replace(term.found(amplitude), amplitude=amplitude))
+        parts["tones" if _is_tone(term, found[-1]) else "orders"] += part
+    found.sort(key=lambda term: -term.amplitude)
+    return Tracking(
+        motion.time,
+        weight**2,
+        error,
+        parts,
+        float(values[: len(lagging)].sum()) if lagging else None,
+        [term for term in found if term.amplitude > _MAIN * found[0].amplitude],
+        wanted.still and measured.still,
+        samples.encoder_step,
+    )
+
+
+def _is_tone(term: Term, found: Sinusoid) -> bool:
+    """At a steady speed it is an order if it comes a whole number of times a turn."""
+    if found.order is None or found.frequency is None:
+        return found.order is None
+    return abs(found.order - round(found.order)) > min(0.05 * found.order / term.cycles, 0.1)
+
+
+def _reverses(velocity: Array) -> bool:
+    return bool(min(velocity.max(), -velocity.min()) > 0.05 * np.abs(velocity).max() > 0)
+
+
+def _followers(values: Array, step: float) -> Iterator[Array]:
+    """The signal through a first-order lag of each of `_TIME_CONSTANTS`."""
+    for constant in _TIME_CONSTANTS:
+        pole = math.exp(-step / constant)
+        yield values[0] + signal.lfilter([1 - pole], [1, -pole], values - values[0])
+
+
+def _waves(term: Term, motion: Motion) -> Array:
+    """A drive passes an order differently at each speed, so it gets a wave for each."""
+    phase = term.rate * (motion.time if term.kind == "time" else motion.position)
+    waves = np.array([np.cos(phase), np.sin(phase)])
+    if term.kind == "time" or not motion.swings:
+        return waves
+    velocity = middles(motion.smooth_velocity)
+    knots = np.quantile(np.abs(velocity), 0.99) * np.r_[-_SPEED_KNOTS[:0:-1], _SPEED_KNOTS]
+    hats = (np.interp(velocity, knots, unit) for unit in np.eye(len(knots))[knots != 0])
+    return np.vstack([waves * hat for hat in hats if hat.sum() > 0.01 * len(hat)])

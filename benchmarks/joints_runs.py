@@ -84,6 +84,8 @@ def tune(rough: Config) -> Tuning:
     with tempfile.TemporaryDirectory() as folder:
         tuner.save(Path(folder, "tuned.yaml"))
         tuned = load_config(Path(folder, "tuned.yaml"), truth)
+    # The plant is `command.delay` late too, and must not follow the measured value.
+    tuned = tuned.updated({"plant.extra_delay": true_delay(rough) - tuned.command.delay})
     return Tuning(tuned, plant.time, float(np.max(furthest / rough.tune.travel)))
 
 

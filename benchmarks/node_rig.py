@@ -21,6 +21,7 @@ from erdo_ros import load_config
 from erdo_ros.nodes.messages import qos
 from erdo_ros.nodes.messages.states import StateWriter
 from erdo_ros.nodes.messages.wire import decode_array
+from erdo_ros.nodes.runtime.domain import unused_domain
 from erdo_ros.nodes.runtime.priority import real_time
 from erdo_ros.nodes.runtime.process import Process, keep_on_loopback
 from erdo_ros.simulation import build_plant
@@ -51,7 +52,7 @@ class Rig(contextlib.ExitStack):
         super().__init__()
         if loopback:
             keep_on_loopback()
-        os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
+        os.environ["ROS_DOMAIN_ID"] = str(self.enter_context(unused_domain()))
         self._environment = dict(os.environ)  # before our own transport is in it
         os.environ.update(variables)
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))

@@ -1,7 +1,6 @@
 """A real ROS graph for each test, on loopback and in a domain of its own."""
 
 import importlib.util
-import itertools
 import os
 import shutil
 import signal
@@ -14,7 +13,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-_domains = itertools.count(os.getpid() * 7)
+from erdo_ros.nodes.runtime.domain import unused_domain
 
 PATIENCE = 60.0  # s; only a failing test waits this long
 
@@ -25,14 +24,16 @@ def pytest_pycollect_makemodule(module_path, parent):
 
 @pytest.fixture(autouse=True)
 def domain(monkeypatch, tmp_path):
-    monkeypatch.setenv("ROS_DOMAIN_ID", str(1 + next(_domains) % 100))
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     if os.environ.get("ROS_DISTRO") == "humble":
         monkeypatch.setenv("ROS_LOCALHOST_ONLY", "1")
-    monkeypatch.delenv("ROS_STATIC_PEERS", raising=False)
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+        monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "ros_log"))
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
-    return dict(os.environ)
+    with unused_domain() as number:
+        monkeypatch.setenv("ROS_DOMAIN_ID", str(number))
+        yield dict(os.environ)
 
 
 @pytest.fixture
@@ -184,8 +185,13 @@ class Graph:
         if node not in {each.get_name() for each in self.process.executor.get_nodes()}:
             # Fast DDS drops an answer if the server has not yet discovered the new client in turn.
             self.process.linger(0.3)
-        answer = client.call_async(service_type.Request(**request))
-        self.until(answer.done)
+        answer, asked = client.call_async(service_type.Request(**request)), time.monotonic()
+        # A killed server stays in the graph for a while, and what is sent to it is lost.
+        may_repeat = service_type.__module__.startswith("rcl_interfaces")
+        self.until(lambda: answer.done() or (may_repeat and time.monotonic() > asked + 10))
+        if not answer.done():
+            answer = client.call_async(service_type.Request(**request))
+            self.until(answer.done)
         self.node.destroy_client(client)
         return answer.result()
 

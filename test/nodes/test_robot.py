@@ -77,9 +77,9 @@ def test_tones_beat_the_classical_observer_and_do_again_after_it_is_killed(
     baseline, observer = classical_error_and_then_tones(graph, path, spawn_node, watcher)
     assert watcher.settles_below(baseline / 10)
     observer.kill()
-    # Feedback alone leaves amplitude / (inertia bandwidth²), which is under 0.008, either way.
-    assert np.all(np.ptp(watcher.positions(2), axis=0) < 0.05)
+    assert np.all(np.ptp(watcher.positions(1.5), axis=0) < 0.05)
     assert np.all(watcher.error(1) > baseline / 2)
+    assert watcher.settles_below(1.2 * baseline, within=10)
     spawn_node("observer", path)
     assert watcher.settles_below(baseline / 10)
 

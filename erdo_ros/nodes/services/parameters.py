@@ -1,8 +1,11 @@
 """A node's ROS parameters: declared from the schema, and checked by it when they change."""
 
 import difflib
+import itertools
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -64,6 +67,7 @@ class NodeParameters:
         values = self._merged()
         self._show(values)
         self._honour_ros_own(values)
+        self._name_what_ros_left_out()
         return Config.from_parameters(values)
 
     def adopt(self, changes: Mapping[str, Any]) -> None:
@@ -97,6 +101,19 @@ class NodeParameters:
                     fixed = name in self._rclpy_own
                     remedy = "give it after --ros-args" if fixed else "remove it"
                     warn_once(f"{name} has no effect in this place; {remedy}")
+
+    def _name_what_ros_left_out(self) -> None:
+        """rcl passes over a block such as `controller:`, which lacks the namespace, in silence."""
+        for flag, path in itertools.pairwise(sys.argv):
+            if flag != "--params-file":
+                continue
+            with suppress(ErdoError, OSError):  # it may be for other nodes alone
+                names = read_parameters(Path(path)).keys() - self._from_arguments.keys()
+                if missed := sorted(name for name in names if name in PARAMETERS):
+                    warn_once(
+                        f"{path}: ROS does not give {', '.join(missed)} to "
+                        f'{self._node.get_fully_qualified_name()}; put every key under "/**:"'
+                    )
 
     def _is_mended(self, name: str) -> bool:
         """Whether this is a misspelt name whose right spelling has been set since."""

@@ -124,6 +124,24 @@ def test_a_goal_is_followed_on_time_with_its_joints_in_any_order(make_arm, inter
     assert middle.error.positions == pytest.approx(error)
 
 
+@pytest.mark.parametrize("reach", [0.003, 0.05, 0.21, 0.6])
+def test_moveits_fastest_plan_passes_with_the_margins_of_the_guide(make_arm, reach):
+    """It is sampled every 0.1 s, and quintics overshoot where its acceleration switches."""
+    arm, speed, acceleration = make_arm("position"), 1 / 1.25, 8 / 2
+    rise = min(speed / acceleration, math.sqrt(reach / acceleration))
+    end = rise + reach / (acceleration * rise)
+    switches = np.array([0, rise, end - rise, end])
+    signs = acceleration * np.array([1, -1, -1, 1])
+    path = JointTrajectory(joint_names=["a"])
+    for t in [*np.arange(0, end - 1e-6, 0.1), end]:
+        since = np.maximum(t - switches, 0)
+        point = JointTrajectoryPoint(time_from_start=Duration(seconds=t).to_msg())
+        point.positions = [START[0] + 0.004 + signs @ since**2 / 2]  # from the measured position
+        point.velocities, point.accelerations = [signs @ since], [signs[:3] @ (t >= switches[:3])]
+        path.points.append(point)
+    assert arm.outcome(arm.send(path)[1], 1.1 * end + 0.5) == (SUCCEEDED, 0, "arrived")
+
+
 @both
 def test_a_cancelled_goal_brakes_within_the_limits_and_holds(make_arm, interface):
     arm = make_arm(interface)

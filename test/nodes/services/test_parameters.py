@@ -89,6 +89,17 @@ def test_a_key_of_ros_that_has_no_effect_is_named(graph, parameter_file, capsys)
     assert "qos_overrides./a.publisher.depth has no effect" in capsys.readouterr().err
 
 
+def test_a_block_that_ros_passes_over_is_named(parameter_file, spawn, graph):
+    path = parameter_file()
+    with open(path, "a") as file:
+        file.write("controller:\n  ros__parameters:\n    safety.max_error: [0.1, 0.1]\n")
+    node = spawn(
+        "-m", "erdo_ros.nodes.controller", "--activate", "--ros-args", "--params-file", path
+    )
+    graph.until(lambda: "active" in node.output())
+    assert "does not give safety.max_error to /erdo/controller" in node.output()
+
+
 @pytest.mark.parametrize("place", ["observer", "controller"])
 def test_live_gains_reach_both_nodes_wherever_they_are_set(graph, parameter_file, place):
     nodes = [graph.start(kind, parameter_file()) for kind in (ObserverNode, ControllerNode)]

@@ -106,7 +106,8 @@ class Learner:
         self.work(len(self.slices))
         tracker, monitor = self.tracker, self._monitor
         bandwidth = min(self._bandwidth, _MOST_FORGETTING / (self._step * self._widest))
-        flat = tracker.update(block, bandwidth * monitor.shares(tracker, self._admission.caution))
+        widest = (bandwidth * self._widest) * self._admission.caution[:, None]
+        flat = tracker.update(block, bandwidth * monitor.share, widest, monitor.clarity(tracker))
         if tracker.rate.size:
             self._judge()
         if self._is_told:

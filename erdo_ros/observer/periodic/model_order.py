@@ -8,13 +8,22 @@ import numpy as np
 
 from erdo_ros.arrays import Array, ComplexArray
 from erdo_ros.observer.periodic.fit import Fit, Fitter
-from erdo_ros.observer.periodic.peaks import SLOW_CYCLES, peaks_in_angle, peaks_in_time, slow_tones
+from erdo_ros.observer.periodic.peaks import (
+    SLOW_CYCLES,
+    Spectrum,
+    spectrum_in_angle,
+    spectrum_in_time,
+    slow_tones,
+)
 from erdo_ros.observer.periodic.stack import Window
 from erdo_ros.observer.periodic.tone import Tone
 
 HELD_OUT = 0.2  # of the window: the newest part, which a fit must predict
 LARGEST_MISS = 0.2  # of a tone's power, in that part
 NEIGHBOURHOOD = 3.0  # cycles in the window; tones that differ by less bend each other's fit
+PROMINENCE = 25.0  # times the noise floor; noise gets there about once in a million bins
+_WORTH_A_TRY = 6.0  # likewise, beside a first tone. Close tones raise each other's floor.
+_FOR_AN_ORDER = 1.2  # times as much that a tone in time must explain, to be taken in its place
 _DYNAMIC_RANGE = 5e-3  # of what is searched; a smaller tone waits until the rest is cancelled
 _NEGLIGIBLE = 1e-3  # of the whole disturbance
 _MOST_FAILURES = 3  # tones that do not predict, after which the window is given up
@@ -77,10 +86,13 @@ class ModelOrder:
         has_split = False
         for _ in range(self.scope.max_tones + 4):
             fits = []
-            for peak in self._largest_peaks(fit.residual[: fitter.count], smallest):
+            for peak in self._largest_peaks(fit, smallest):
                 yield
                 fits.append((yield from fitter.refine([*fit.tones, peak], 5, fit.echo is not None)))
-            better = min(fits, key=lambda each: each.cost, default=fit)
+            gains = [
+                (fit.cost - each.cost) * _FOR_AN_ORDER ** each.tones[-1].is_order for each in fits
+            ]
+            better = fits[int(np.argmax(gains))] if fits else fit
             if not better.cost < fit.cost:
                 break
             fit, before = better, fit
@@ -92,7 +104,12 @@ class ModelOrder:
             if self.afresh and self.scope.fits_echo and fit.echo is None:
                 fit = yield from self._try_echo(fit, empty)
             misses = (self.miss(tone, fit) for tone in fit.tones)
-            if len(fit.tones) > _MOST_FAILURES < sum(miss > LARGEST_MISS for miss in misses):
+            is_long = (
+                len(whole) * self.window.spacing > 1.5 * self.scope.span
+            )  # and seldom searched
+            if not is_long and len(fit.tones) > _MOST_FAILURES < sum(
+                miss > LARGEST_MISS for miss in misses
+            ):
                 break
         if tones := [tone for tone in fit.tones if tone.amplitude > smallest]:
             yield
@@ -118,13 +135,25 @@ class ModelOrder:
         gap = abs(window.frequency(tone) - window.frequency(other))
         return gap * window.spacing * self.fitter.count / math.tau
 
-    def _largest_peaks(self, residual: Array, smallest: float) -> list[Tone]:
+    def spectra(self, fit: Fit) -> dict[bool, Spectrum]:
+        """Of the residual, by whether they are over angle."""
+        scope, taper, residual = self.scope, self.fitter.taper, fit.residual[: self.fitter.count]
+        in_time = spectrum_in_time(residual, taper, self.window) if scope.in_time else None
+        in_angle = spectrum_in_angle(residual, taper, self.window, scope.max_order)
+        return {kind: each for kind, each in ((False, in_time), (True, in_angle)) if each}
+
+    def _largest_peaks(self, fit: Fit, smallest: float) -> list[Tone]:
         """One of each kind, unless one is clearly the larger or they cannot be told apart."""
-        scope, fitter, window, kinds = self.scope, self.fitter, self.window, []
-        if scope.in_time:
-            kinds.append(peaks_in_time(residual, fitter.taper, window.spacing))
-        if scope.max_order:
-            kinds.append(peaks_in_angle(residual, fitter.taper, window, scope.max_order))
+        scope, fitter, window = self.scope, self.fitter, self.window
+        spectra = self.spectra(fit).values()
+        # Among its first cycles a spectrum is crowded, and a weak peak there is worth a try.
+        kinds = [spectrum.peaks(_WORTH_A_TRY) for spectrum in spectra]
+        clear = {peak for spectrum in spectra for peak in spectrum.peaks(PROMINENCE)}
+        slight = 0.1 * max((tone.amplitude for tone in (*fit.tones, *clear)), default=math.inf)
+        kinds = [
+            [p for p in peaks if p in clear or (p.amplitude > slight and fitter.cycles(p) < 40)]
+            for peaks in kinds
+        ]
         largest = []
         for peaks in kinds:
             usable = (
@@ -135,7 +164,7 @@ class ModelOrder:
             )
             if peak := next(allowed, None):
                 largest.append(peak)
-        if len(largest) == 2 and window.is_steady_for(largest[1].rate):
+        if len(largest) == 2 and window.is_steady_for(16 * largest[1].rate):
             return largest[:1]
         return [peak for peak in largest if 2 * peak.amplitude > max(p.amplitude for p in largest)]
 

@@ -67,13 +67,11 @@ class Monitor:
         """How far each tone's phasor may be off."""
         return np.sqrt(self._usual[:, :, 1])
 
-    def shares(self, tracker: Tracker, most: Array) -> Array:
-        """Of the bandwidth, for each tone. In lasting noise only a narrow loop keeps its lock."""
+    def clarity(self, tracker: Tracker) -> Array:
+        """The share of its bandwidth at which each tone keeps its lock in the lasting noise."""
         power = tracker.amplitude**2 + 1e-300
         noise = np.minimum(self._usual[:, :, 0], self._usual[:, :, 2]) * (self.grace <= 0)
-        clear = np.maximum(power / (power + _LOCK_MARGIN * noise), _NARROWEST)
-        widest = self._widest * np.minimum(most[:, None], clear)
-        return np.minimum(np.maximum(self.share, self.calm_share**1.5), widest)
+        return np.maximum(power / (power + _LOCK_MARGIN * noise), _NARROWEST)
 
     def watch(self, tracker: Tracker, step: float) -> tuple[Mask, Mask]:
         """Take the newest block. Returns the tones that fail, and those of them that run away."""

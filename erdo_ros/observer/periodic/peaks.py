@@ -1,9 +1,11 @@
 """Peaks that stand out of a spectrum, taken over time or over a joint's angle."""
 
+import functools
 import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from erdo_ros.arrays import Array
 from erdo_ros.observer.periodic.stack import BAND, Window
@@ -11,36 +13,64 @@ from erdo_ros.observer.periodic.tone import Tone
 
 _PADDING = 2
 _NEIGHBOURS = 12  # bins to either side, whose geometric mean is the noise floor
-_PROMINENCE = 25.0  # times that floor; noise gets there about once in a million bins
 _POINTS, _SKIPPED = 48, 0.1  # for ESPRIT; the window's start may hold a transient
 SLOW_CYCLES = 10.0
 
 
-def peaks_in_time(values: Array, taper: Array, spacing: float) -> list[Tone]:
-    """Largest first, each with its rough rate and amplitude."""
-    return _peaks(values * taper, spacing, math.tau * BAND / spacing, is_order=False)
+class Spectrum:
+    """The power of tapered values on an even grid, and the noise floor under it."""
+
+    def __init__(self, tapered: Array, spacing: float, highest: float, is_order: bool) -> None:
+        size = 1 << (_PADDING * len(tapered) - 1).bit_length()
+        self._resolution, self._is_order = math.tau / (size * spacing), is_order
+        reach, self._last = _NEIGHBOURS * size // len(tapered), int(highest / self._resolution) + 1
+        bins = np.fft.rfft(tapered, size)[: self._last + max(reach, self._last // 4)]
+        self._level = level = np.log(4 * (bins.real**2 + bins.imag**2) + 1e-300)
+        first, stop = _neighbourhoods(len(level), reach)
+        sums = np.cumsum(np.concatenate(([0.0], level)))
+        self._floor = (sums[stop] - sums[first]) / (stop - first)
+
+    def peaks(self, prominence: float) -> list[Tone]:
+        """Those whose power is so many times the floor, largest first."""
+        level, tones = self._level, []
+        stands_out = (level > self._floor + math.log(prominence))[1:-1][: self._last]
+        for index in stands_out.nonzero()[0].tolist():
+            before, top, after = level[index : index + 3].tolist()
+            if before < top >= after:
+                place = index + 1 + 0.5 * (before - after) / (before - 2 * top + after)
+                tones.append(Tone(place * self._resolution, self._is_order, math.exp(0.5 * top)))
+        return sorted(tones, key=lambda tone: -tone.amplitude)
+
+    def floor(self, rate: float) -> float:
+        """As a squared amplitude."""
+        return math.exp(self._floor[min(round(rate / self._resolution), len(self._floor) - 1)])
 
 
-def peaks_in_angle(values: Array, taper: Array, window: Window, max_order: float) -> list[Tone]:
-    """Likewise. Each entry is shared between the two nearest points of an even grid of angles."""
+def spectrum_in_time(values: Array, taper: Array, window: Window) -> Spectrum:
+    return Spectrum(values * taper, window.spacing, math.tau * BAND / window.spacing, False)
+
+
+def spectrum_in_angle(values: Array, taper: Array, window: Window, most: float) -> Spectrum | None:
+    """Up to the order `most`; None where the joint has not moved far enough to show one."""
     angles = window.angles[: len(values)]
     low, travel = angles.min(), np.ptp(angles)
-    if travel * max_order < math.tau:
-        return []
+    if travel * most < math.tau:
+        return None
     along, strides = (angles - low) / travel, np.abs(window.speeds[: len(values)]) * window.spacing
     # By travel, so that a pause counts for nothing; and softly at the ends, where it may reverse.
     weights = taper * strides * np.minimum(8 * along * (1 - along), 1.0)
     if not weights.any():
-        return []
+        return None
     weights /= weights.sum()
+    # Each entry is shared between the two nearest points of an even grid of angles.
     points = len(angles)
     shares, below = np.modf(along * (points - 1))
     index, weighted = below.astype(int), weights * (values - weights.dot(values))
     grid = np.bincount(index, weighted * (1 - shares), points + 1)
     grid += np.bincount(index + 1, weighted * shares, points + 1)
     spacing = travel / (points - 1)
-    highest = min(math.tau * BAND / max(weights.dot(strides), spacing), max_order)
-    return _peaks(grid[:points].astype(float), spacing, highest, is_order=True)
+    highest = min(math.tau * BAND / max(weights.dot(strides), spacing), most)
+    return Spectrum(grid[:points].astype(float), spacing, highest, True)
 
 
 def slow_tones(values: Array, spacing: float) -> list[Tone]:
@@ -65,23 +95,11 @@ def slow_tones(values: Array, spacing: float) -> list[Tone]:
     ]
 
 
-def _peaks(tapered: Array, spacing: float, highest: float, is_order: bool) -> list[Tone]:
-    size = 1 << (_PADDING * len(tapered) - 1).bit_length()
-    resolution, reach = math.tau / (size * spacing), _NEIGHBOURS * size // len(tapered)
-    last = int(highest / resolution) + 1
-    spectrum = np.fft.rfft(tapered, size)[: last + max(reach, last // 4)]
-    level = np.log(spectrum.real**2 + spectrum.imag**2 + 1e-300)
-    sums, bins = np.cumsum(np.concatenate(([0.0], level))), np.arange(len(level))
+@functools.lru_cache(maxsize=64)
+def _neighbourhoods(count: int, reach: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The first and the stop bin of each. They widen with the frequency."""
+    bins = np.arange(count)
     reaches = np.maximum(bins // 4, reach)
-    width = np.minimum(2 * reaches, len(level))
-    first = np.minimum(np.maximum(bins - reaches, 0), len(level) - width)
-    floor = (sums[first + width] - sums[first]) / width
-    tones = []
-    for index in np.flatnonzero(
-        (level > floor + math.log(_PROMINENCE))[1 : min(last + 1, len(level) - 1)]
-    ):
-        before, top, after = level[index : index + 3].tolist()
-        if before < top >= after:
-            place = index + 1 + 0.5 * (before - after) / (before - 2 * top + after)
-            tones.append(Tone(place * resolution, is_order, 2 * math.exp(0.5 * top)))
-    return sorted(tones, key=lambda tone: -tone.amplitude)
+    widths = np.minimum(2 * reaches, count)
+    first = np.minimum(np.maximum(bins - reaches, 0), count - widths)
+    return first, first + widths

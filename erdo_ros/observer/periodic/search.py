@@ -8,13 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from erdo_ros.observer.periodic.fit import Fit, Fitter
-from erdo_ros.observer.periodic.model_order import HELD_OUT, LARGEST_MISS, NEIGHBOURHOOD, ModelOrder
+from erdo_ros.observer.periodic.model_order import (
+    HELD_OUT,
+    LARGEST_MISS,
+    NEIGHBOURHOOD,
+    PROMINENCE,
+    ModelOrder,
+)
 from erdo_ros.observer.periodic.stack import BAND
 from erdo_ros.observer.periodic.tone import Tone
 
 _CONVINCING_CYCLES = 12.0  # with fewer, the miss that is allowed falls with their square
 _FEWEST_CYCLES = 0.8, 2.5  # in a window of about `history.span` or more; in a shorter one
 ABOUT_THE_SPAN = 0.65
+_HELPS, _HIGHEST_HARMONIC = 0.8, 6  # the miss that is allowed to a harmonic, up to this one
 _RESOLUTION = 0.25  # cycles in the window; tones that differ by less are not told apart
 _IMPROVEMENT = 0.1  # of the tracker's own miss, which a new fit must beat to replace it
 _LOST = 0.05  # of a tone's power: a tracker that misses this much has lost it
@@ -75,15 +82,40 @@ class Search:
         model = self._model
         if not model.is_plausible(fit):
             return []
-        failed = [tone for tone in fit.tones if not self._predicts(tone, fit)]
+        floors = model.spectra(fit) if fit.tones else {}
+        sound = [
+            tone
+            for tone in fit.tones
+            if tone.is_order in floors
+            and tone.amplitude**2 > PROMINENCE * floors[tone.is_order].floor(tone.rate)
+            and self._is_sound(tone, fit)
+        ]
+        misses = {tone: model.miss(tone, fit) for tone in sound}
+        proven = [tone for tone in sound if misses[tone] < self._allowed_miss(tone)]
+        bases = [*proven, *self._tracked.values()]
+        # A harmonic's rate is no free choice, so it only has to help.
+        self._harmonics = [t for t in sound if misses[t] < _HELPS and self._is_harmonic(t, bases)]
+        failed = [tone for tone in fit.tones if tone not in proven + self._harmonics]
 
         def leans(tone: Tone, other: Tone) -> bool:
             slight = tone.amplitude * min(self._fitter.cycles(tone) / 4, 1.0) ** 2
             return model.gap(tone, other) < NEIGHBOURHOOD and other.amplitude >= slight
 
-        return [tone for tone in fit.tones if not any(leans(tone, other) for other in failed)]
+        return [
+            tone
+            for tone in fit.tones
+            if tone in self._harmonics or not any(leans(tone, other) for other in failed)
+        ]
 
-    def _predicts(self, tone: Tone, fit: Fit) -> bool:
+    def _is_harmonic(self, tone: Tone, bases: Iterable[Tone]) -> bool:
+        for base in bases:
+            times = round(tone.rate / base.rate)
+            if base.is_order == tone.is_order and 2 <= times <= _HIGHEST_HARMONIC:
+                if self._model.gap(tone, base._replace(rate=times * base.rate)) < _RESOLUTION:
+                    return True
+        return False
+
+    def _is_sound(self, tone: Tone, fit: Fit) -> bool:
         model, window = self._model, self._window
         for other in fit.tones:
             if other is not tone and model.gap(tone, other) < _RESOLUTION:
@@ -95,7 +127,6 @@ class Search:
             and tone.amplitude < _CANCELLING * model.spread
             and self._scope.is_allowed(window.frequency(tone), tone.amplitude)
             and self._fitter.shown(tone)[0] > _FAINTEST
-            and model.miss(tone, fit) < self._allowed_miss(tone)
         )
 
     def _allowed_miss(self, tone: Tone) -> float:
@@ -112,7 +143,8 @@ class Search:
             cmath.rect(tone.amplitude / fitter.shown(tone)[0], tone.phase_at(end))
             for tone, fitter in ((tried, self._fitter), (final, whole))
         )
-        return abs(after - before) ** 2 < 2 * self._allowed_miss(tried) * abs(before) ** 2
+        allowed = _HELPS if tried in self._harmonics else 2 * self._allowed_miss(tried)
+        return abs(after - before) ** 2 < allowed * abs(before) ** 2
 
     def _replaced(
         self, fit: Fit, passed: list[Tone], failed: list[Tone], may_replace: bool

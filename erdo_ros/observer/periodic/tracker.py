@@ -5,6 +5,8 @@ tones do not fight. A tone's regressors pass the secondary path first, as in fil
 With the forgetting rate r, each loop has all its poles at -r.
 """
 
+import functools
+
 import numpy as np
 
 from erdo_ros.arrays import Array, Mask, clip, resized
@@ -21,6 +23,7 @@ _PRESUMED = np.diag([1.0, 1.0, 100.0, 100.0])  # that of a tone whose rate alone
 _DOUBTED = np.array([0.1, 0.1, 1.0, 1.0])  # the root of what is left of it, if its phasor is wrong
 _DAMPING = 1e-3  # Levenberg-Marquardt's; it bounds the gains of tones that nearly coincide
 _PER_RADIAN = 0.5  # the most forgetting for each rad that a tone gains on the bias or a neighbour
+_CROWDED = 0.1  # of its frequency: the room that is left to a tone which another one crosses
 _PLAY = 1.0  # rad of phase that an order must move on before it learns, so that dither does not
 _FASTEST = 2.2  # rad a sample; nearer to the Nyquist rate a phase cannot be measured
 _KNOCK = 4.0  # times the power of all that is usual: a block that says little about the tones
@@ -36,7 +39,7 @@ _TABLES = (
     "_free",
     "_presumed",
     "_slack",
-    "_bandwidth",
+    "_asked",
 )
 
 
@@ -55,7 +58,7 @@ class Tracker:
         self.time, self.angle, self.speed = 0.0, np.zeros(channels), np.zeros(channels)
         self.rate, self.chirp, self.amplitude, self.phase = np.zeros((4, channels, 0))
         self.is_order, self._presumed = np.zeros((2, channels, 0), dtype=bool)
-        self._slack, self._bandwidth = np.zeros((2, channels, 0))
+        self._slack, self._asked = np.zeros((channels, 0)), np.zeros((channels, 0, 2))
         self._free = np.zeros((channels, 0, _UNKNOWNS), dtype=bool)
         self._information = np.zeros((channels, 0, 0))
         # For each signal and regressor: the path's states, then the last block's weighted output.
@@ -148,8 +151,11 @@ class Tracker:
         self._rescale(scale)
         self.held_until[channels] = 0.0
 
-    def update(self, block: Block, bandwidth: Array) -> Array:
-        """Take a block, and move on to its end. Returns the signals at the path's flat output."""
+    def update(self, block: Block, wanted: Array, widest: Array, clarity: Array) -> Array:
+        """Take a block, and move on to its end. Returns the signals at the path's flat output.
+
+        Each tone's forgetting rate is `wanted`, but at most `clarity` times the widest it can have.
+        """
         path, count, angles = self._path, self._path.states, block.angles
         measured = np.repeat(block.measured[:, :, None], 2, axis=2)
         command = np.stack((-block.command - block.predicted, -block.command, block.net), 2)
@@ -164,7 +170,9 @@ class Tracker:
         self.speed = (angles[:, -1] - self.angle) / step
         self.time, self.angle = float(block.times[-1]), angles[:, -1]
         if self.rate.size:
-            self._apply(self._correction(both, places[:, -1], step, bandwidth), places[:, -1])
+            self._apply(
+                self._correction(both, places[:, -1], step, wanted, widest, clarity), places[:, -1]
+            )
         return flat[:, :, :_SIGNALS]
 
     def _regressors(self, places: Array) -> Array:
@@ -176,7 +184,15 @@ class Tracker:
         columns[..., 3] = columns[..., 2] * (0.5 * places)
         return (columns * self._free[:, None]).reshape(*places.shape[:2], -1)
 
-    def _correction(self, weighted: Array, travel: Array, step: float, bandwidth: Array) -> Array:
+    def _correction(
+        self,
+        weighted: Array,
+        travel: Array,
+        step: float,
+        wanted: Array,
+        widest: Array,
+        clarity: Array,
+    ) -> Array:
         """One step of recursive least squares, on the last two blocks."""
         channels, shape, frequency = len(self.rate), self._free.shape, np.abs(self.frequency)
         slack = self._slack + self.rate * travel
@@ -201,17 +217,19 @@ class Tracker:
         self.miss = (pairs[:, :, 0] + 1j * pairs[:, :, 1]) * (trust / (energy + 1e-300))
 
         is_free = (self.held_until < self.time)[:, None]
-        gaps = np.abs(frequency[:, :, None] - frequency[:, None]) + np.diag(
-            np.full(shape[1], np.inf)
+        gaps = np.abs(frequency[:, :, None] - frequency[:, None]) + _far_from_itself(shape[1])
+        room = np.maximum(
+            np.minimum(frequency, gaps.min(axis=2)), _CROWDED * np.minimum(frequency, 5.0)
         )
-        most = (
-            _PER_RADIAN
-            * np.maximum(np.minimum(frequency, gaps.min(axis=2)), 0.1 * frequency.clip(0, 5))
-            + 1e-300
+        widest = np.minimum(widest, _PER_RADIAN * room)
+        asked, self._asked = self._asked, np.stack((wanted, clarity), axis=2)
+        before, rate = (
+            np.minimum(it[:, :, 0], it[:, :, 1] * widest) + 1e-100 for it in (asked, self._asked)
         )
-        before, rate = np.minimum(self._bandwidth, most), np.minimum(bandwidth, most)
-        self._bandwidth, self.forgetting = bandwidth, rate * (moves & is_free)
-        self.pace = np.minimum(most, 4.0) * (moves & is_free)
+        self.forgetting, self.pace = (
+            rate * (moves & is_free),
+            np.minimum(widest, 4.0) * (moves & is_free),
+        )
         # With a new bandwidth, the information is that of a tone which has always had it.
         scale = (before / rate)[:, :, None] ** (_DERIVATIVES + 0.5)
         self._rescale(
@@ -276,3 +294,8 @@ class Tracker:
         unknowns = _UNKNOWNS * count
         self._memory = resized(self._memory, 2, _SIGNALS + unknowns)
         self._information = resized(resized(self._information, 1, unknowns), 2, unknowns)
+
+
+@functools.cache
+def _far_from_itself(count: int) -> Array:
+    return np.diag(np.full(count, np.inf))

@@ -11,16 +11,18 @@ from erdo_ros.config import Config, per_joint
 from erdo_ros.models import Mechanism, Model
 from erdo_ros.observer.periodic.tone import Tone
 
-_FIRST_BAN, _BAN_GROWTH = 0.25, 4.0  # s, and the factor for each further failure
+_FIRST_BAN, _RUNAWAY_BAN, _BAN_GROWTH = 0.25, 8.0, 4.0  # s, s, and a factor for each repeat
 _FORGIVEN = 30.0  # times a ban's length, without another failure
-_BAN_WIDTH = 0.1  # of the frequency
-_BEYOND_THE_LIMIT = 5.0  # times `command.limit`: so large a tone is the joint ringing
+_BAN_WIDTH = 1.1  # a factor on the frequency
+_SURELY_RIGID = 40.0  # rad/s; above this an unmeasured joint may have a resonance
 _CAUTION, _LEAST_CAUTION = 0.7, 0.25  # of the bandwidth, after each tone that ran away
+_LARGEST = 5.0, 0.5  # times `command.limit`; where the joint may ring, a large tone is its ringing
 
 
 @dataclass
 class _Ban:
-    frequency: float
+    lowest: float
+    highest: float
     start: float
     length: float
 
@@ -39,24 +41,24 @@ class Admission:
         self.in_time = settings.exosystem != "angle"
         by_angle = model.is_mechanism and settings.exosystem != "tones"
         self.max_order, self.max_tones = settings.max_order * by_angle, settings.max_tones
-        self._lowest = per_joint("response.lowest_frequency", response.lowest_frequency, names, 0)
-        self._highest = per_joint(
-            "response.highest_frequency", response.highest_frequency, names, np.inf
-        )
+        self._band = [
+            math.tau * per_joint(f"response.{key}", getattr(response, key), names, default)
+            for key, default in (("lowest_frequency", 0.0), ("highest_frequency", math.inf))
+        ]
         self._model, self._takes_efforts = model, differences > 0
+        self._is_tuned = response.is_measured
         self._inertia = self.encoder_step = np.zeros(len(names))
-        self._largest = np.full(len(names), np.inf)
-        if model.is_mechanism:
-            self._largest = _BEYOND_THE_LIMIT * config.command.limits(model)
+        self._limit = np.full(len(names), math.inf)
+        if model.is_mechanism and self._takes_efforts:
+            self._limit = config.command.limits(model)
         self.caution = np.ones(len(names))
 
     def start(self, position: Array) -> None:
         """Begin a run whose time counts from zero."""
         self._bans: list[list[_Ban]] = [[] for _ in self.caution]
         if isinstance(self._model, Mechanism) and self._takes_efforts:
-            self._inertia = np.diag(
-                [self._model.momentum(position, v) for v in np.eye(len(position))]
-            )
+            units = np.eye(len(position))
+            self._inertia = np.diag([self._model.momentum(position, unit) for unit in units])
 
     def among(self, tones: Iterable[Tone]) -> list[Tone]:
         """The largest of those whose kind is learned."""
@@ -66,23 +68,28 @@ class Admission:
     def allows(self, channel: int, now: float, frequency: float, amplitude: float) -> bool:
         """`frequency` is in rad/s, and `amplitude` as the stack shows it."""
         stiffness = self._inertia[channel] * frequency**2 if self._takes_efforts else 1.0
-        ban = self._ban(channel, frequency)
+        largest = _LARGEST[self._may_ring(frequency)] * self._limit[channel]
         return (
-            self._lowest[channel] <= frequency / math.tau <= self._highest[channel]
-            and stiffness * self.encoder_step[channel] < amplitude < self._largest[channel]
-            and not (ban and now < ban.start + ban.length)
+            self._band[0][channel] <= frequency <= self._band[1][channel]
+            and stiffness * self.encoder_step[channel] < amplitude < largest
+            and not any(now < ban.start + ban.length for ban in self._bans_at(channel, frequency))
         )
 
     def withdrawn(self, channel: int, frequency: float, now: float, ran_away: bool) -> None:
-        bans = self._bans[channel]
+        """Where a tone ran away on an unmeasured joint, the model is wrong from there upwards."""
+        bans, lowest, highest = self._bans[channel], frequency / _BAN_WIDTH, frequency * _BAN_WIDTH
         bans[:] = [ban for ban in bans if now < ban.start + _FORGIVEN * ban.length]
-        if ban := self._ban(channel, frequency):
-            bans.remove(ban)
-        length = (_BAN_GROWTH * ban.length if ban else _FIRST_BAN) * _BAN_GROWTH**ran_away
-        bans.append(_Ban(frequency, now, length))
+        repeats = [_BAN_GROWTH * ban.length for ban in self._bans_at(channel, frequency)]
+        length = max([_FIRST_BAN * _BAN_GROWTH**ran_away, *repeats])
         if ran_away:
             self.caution[channel] = max(_CAUTION * self.caution[channel], _LEAST_CAUTION)
+        if ran_away and self._may_ring(frequency):
+            lowest, highest = max(frequency / 2, _SURELY_RIGID), math.inf
+            length = max(length, _RUNAWAY_BAN)
+        bans.append(_Ban(lowest, highest, now, length))
 
-    def _ban(self, channel: int, frequency: float) -> _Ban | None:
-        reach = _BAN_WIDTH * frequency
-        return next((b for b in self._bans[channel] if abs(b.frequency - frequency) < reach), None)
+    def _may_ring(self, frequency: float) -> bool:
+        return not self._is_tuned and bool(frequency > _SURELY_RIGID)
+
+    def _bans_at(self, channel: int, frequency: float) -> list[_Ban]:
+        return [ban for ban in self._bans[channel] if ban.lowest <= frequency <= ban.highest]

@@ -47,7 +47,11 @@ def measure(joints: int, duration: float, seed: int) -> tuple[np.ndarray, np.nda
     for sample in range(samples):
         t = sample / RATE
         swing = SWING * np.sin(SWING_RATE * t), SWING * np.cos(SWING_RATE * t)
-        wanted = (SPEED * t + (SWING - swing[1]) / SWING_RATE, SPEED + swing[0], SWING_RATE * swing[1])
+        wanted = (
+            SPEED * t + (SWING - swing[1]) / SWING_RATE,
+            SPEED + swing[0],
+            SWING_RATE * swing[1],
+        )
         x_d, xdot_d = np.repeat(wanted[:2], joints), np.repeat(wanted[1:], joints)
         x = np.concatenate([q, v + random.normal(0, 1e-3, joints)])
         inputs = list(zip(peers, q.tolist(), u.tolist(), strict=True))

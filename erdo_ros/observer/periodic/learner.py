@@ -1,12 +1,9 @@
 """Block by block: track the tones, keep the stack, search it, and admit or withdraw tones."""
 
-import cmath
 import math
 from collections import deque
-from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
-from itertools import combinations
 
 import numpy as np
 
@@ -14,41 +11,23 @@ from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.observer.periodic.admission import Admission
 from erdo_ros.observer.periodic.blocks import Block
-from erdo_ros.observer.periodic.model_order import HELD_OUT, ModelOrder, Scope
+from erdo_ros.observer.periodic.model_order import Scope
 from erdo_ros.observer.periodic.monitor import Monitor
 from erdo_ros.observer.periodic.path import SecondaryPath
 from erdo_ros.observer.periodic.ripple import Anchors
-from erdo_ros.observer.periodic.schedule import Schedule, Span
-from erdo_ros.observer.periodic.search import ABOUT_THE_SPAN, Finding, Search
+from erdo_ros.observer.periodic.search import TRANSIENT, Search, Situation, spans_of
 from erdo_ros.observer.periodic.stack import HistoryStack
 from erdo_ros.observer.periodic.tone import Tone
 from erdo_ros.observer.periodic.tracker import Tracker
+from erdo_ros.observer.periodic.validation import Finding
 
-_SLICE = 0.004  # s of stamps for each short slice of a channel's search
+# Slices a second of stamps, for one channel's search and for all of them together.
+_SLICES, _ALL_SLICES = 250.0, 600.0
 _REVIEW = 0.09  # s between two additions to the stack
-_TRANSIENT = 0.3  # s for which the loop is left to settle after its command has changed
-_UNSETTLED = 3.0  # s after a change
 _MOST_FORGETTING = 0.2  # in one block
 _TUNED_WIDTH = 2.0  # times `observer.tone_bandwidth`, which a measured response allows
 _GRACE = 3.0  # time constants, in which a tone of known rate finds its phasor
-_TWINS = (0.2, 0.05)  # rad/s, and orders: two tones as near as this have locked on the same one
-
-
-@dataclass
-class _Channel:
-    """Attributes:
-    changed, installed: when the disturbance or its tones last changed; when tones last came.
-    gain: as `Fit.gain`, from the newest fit that showed it.
-    """
-
-    fits_echo: bool
-    changed: float = 0.0
-    installed: float = -math.inf
-    onset: float = -math.inf
-    surprised: float = -math.inf
-    gain: float = 1.0
-    search: Iterator[None] | None = None
-    finding: Finding | None = None
+_OUSTS = 2.0  # times the smallest tone's amplitude, for a new one to take its place
 
 
 class Learner:
@@ -95,162 +74,110 @@ class Learner:
         self._path, sampling, tracker = path, path.sampling, self.tracker
         self._step = sampling.period * sampling.block
         tracker.start(path)
-        tracker.held_until[:] = _TRANSIENT * tracker.amplitude.any(axis=1)
+        tracker.held_until[:] = TRANSIENT * tracker.amplitude.any(axis=1)
         self.stack = HistoryStack(self._count, sampling.period, self._span)
-        self._schedule = Schedule(self.stack, self._count, _REVIEW)
-        self._channels = [_Channel(not self._is_tuned) for _ in range(self._count)]
+        self._slices_a_block = max(round(self._step * min(_SLICES, _ALL_SLICES / self._count)), 1)
+        spans, pace = spans_of(self.stack), self._step / self._slices_a_block
+        self._searches = [
+            Search(index, spans, partial(self._situation, index), pace, sampling.differences)
+            for index in range(self._count)
+        ]
         self._unreviewed: list[Array] = []
+        self._failures: list[tuple[int, int, bool]] = []  # channel, place, and whether it ran away
         self.slices.clear()
 
     def learn(self, block: Block) -> None:
+        """Do what the next sample's tones depend on, and leave the rest in `slices`."""
         self.work(len(self.slices))
         tracker, monitor = self.tracker, self._monitor
         bandwidth = min(self._bandwidth, _MOST_FORGETTING / (self._step * self._widest))
         widest = (bandwidth * self._widest) * self._admission.caution[:, None]
-        flat = tracker.update(block, bandwidth * monitor.share, widest, monitor.clarity(tracker))
-        if tracker.rate.size:
-            self._judge()
+        flat = tracker.update(block, bandwidth * monitor.share, widest, monitor.clarity)
+        is_changing = self._failures or any(search.finding for search in self._searches)
+        if is_changing or tracker.time < TRANSIENT:
+            self._change_tones()
+        else:
+            self.slices.append(self._watch())
         if self._is_told:
             return
         self._unreviewed.append(np.array((*flat.transpose(2, 0, 1), block.angles)))
         if len(self._unreviewed) * self._step >= _REVIEW:
             self.slices.append(self._review())
-        searches = []
-        for index, channel in enumerate(self._channels):
-            if channel.finding:
-                self._install(index, channel.finding)
-            if channel.search:
-                searches.append(channel.search)
-        self.slices.extend(searches * max(round(self._step / _SLICE), 1))
+        searching = [search.slices for search in self._searches if search.slices]
+        self.slices.extend(searching * self._slices_a_block)
 
     def work(self, slices: int) -> None:
         for _ in range(slices):
             next(self.slices.popleft(), None)
 
-    def _judge(self) -> None:
+    def _watch(self) -> Iterator[None]:
         tracker, monitor, now = self.tracker, self._monitor, self.tracker.time
         fails, runs_away = monitor.watch(tracker, self._step)
+        self._failures = [(*at, runs_away[at]) for at in zip(*fails.nonzero(), strict=True)]
         for index in monitor.surprised.nonzero()[0].tolist():
-            channel = self._channels[index]
-            if now - max(channel.surprised, channel.installed + _TRANSIENT) > _TRANSIENT:
-                channel.onset = now
-            channel.changed = channel.surprised = now
-        if now < _TRANSIENT:  # a remembered order that is worse than none: the zero has moved
+            self._searches[index].note_surprise(now)
+        for index in monitor.louder.nonzero()[0].tolist():
+            self._searches[index].note_change(now)
+        if now < TRANSIENT:  # a remembered order that is worse than none: the zero has moved
             power = (tracker.amplitude**2).sum(axis=1)
             tracker.doubt(2 * (np.abs(monitor.fast) ** 2).sum(axis=1) > power)
-        for index, place in np.argwhere(fails).tolist():
+        yield
+
+    def _change_tones(self) -> None:
+        tracker, failures = self.tracker, self._failures
+        next(self._watch())
+        for index, place, ran_away in failures:
             frequency = abs(tracker.frequency[index, place])
-            self._admission.withdrawn(index, frequency, now, runs_away[index, place])
+            self._admission.withdrawn(index, frequency, tracker.time, ran_away)
             tracker.remove(index, place)
-            self._channels[index].changed = now
-        if fails.any():
-            tracker.trim()
-            monitor.match(tracker)
+            self._searches[index].note_change(tracker.time)
+        changed = {index for index, _, _ in failures}
+        for index, search in enumerate(self._searches):
+            if finding := search.finding:
+                search.finding = None
+                self._install(index, finding)
+                changed.add(index)
+        self._failures = [failure for failure in self._failures if failure[0] not in changed]
+        tracker.trim()
+        self._monitor.match(tracker)
 
     def _review(self) -> Iterator[None]:
         assert self.stack is not None
         self.stack.extend(np.concatenate(self._unreviewed, axis=2))
-        self._unreviewed, now = [], self.tracker.time
+        self._unreviewed = []
         if self.tracker.is_order.any():
             self._anchors.follow(self.tracker, self._monitor.doubts)
-        for index, channel in enumerate(self._channels):
-            is_settled = now - channel.changed > _UNSETTLED
-            if not channel.search and (spans := self._schedule.due(index, now, is_settled)):
-                channel.search = self._search(index, spans, is_settled)
+        for search in self._searches:
+            search.begin_if_due(self.tracker.time)
+            self.has_searched |= search.has_run
         yield
 
-    def _search(self, index: int, spans: list[Span], is_settled: bool) -> Iterator[None]:
-        channel = self._channels[index]
-        channel.finding = self._merged_twins(index)
-        for span in spans:
-            if channel.finding:
-                break
-            finding = yield from self._search_span(index, span, is_settled)
-            channel.finding, self.has_searched = finding if finding.tones else None, True
-        channel.search = None
-
-    def _search_span(
-        self, index: int, span: Span, is_settled: bool
-    ) -> Generator[None, None, Finding]:
-        """Fit the disturbance afresh while the tones are in doubt, then what they leave of it."""
-        channel, admission = self._channels[index], self._admission
-        window, tracked = span.level.window(index, span.size), self.tracker.tones(index)
-        fresh = int(np.count_nonzero(window.times > channel.onset))
-        if (
-            span.is_whitened and ABOUT_THE_SPAN * span.size < fresh
-        ):  # what came before a change only misleads
-            window = span.level.window(index, fresh)
-        if channel.onset > window.times[-len(window.times) // 4]:
-            return Finding()
-        gain, allows = (
-            partial(self._path.flat_gain, index),
-            partial(admission.allows, index, self.tracker.time),
-        )
+    def _situation(self, index: int) -> Situation:
+        admission = self._admission
         scope = Scope(
             admission.in_time,
             admission.max_order,
             admission.max_tones,
             self._span,
             self._bandwidth * self._widest,
-            channel.fits_echo,
-            gain,
-            allows,
+            not self._is_tuned,
+            partial(self._path.flat_gain, index),
+            partial(admission.allows, index, self.tracker.time),
         )
-        undisturbed = float(np.mean(window.times > channel.installed + _TRANSIENT))
-        finding = Finding()
-        if not (tracked and is_settled and self._monitor.share[index].max() < 0.9):
-            differences = self._path.sampling.differences if span.is_whitened else None
-            search = Search(ModelOrder(window, scope, channel.gain, differences), tracked)
-            finding = yield from search.run(
-                may_replace=undisturbed > HELD_OUT
-                and channel.onset < window.times[len(window.times) // 8]
-            )
-            channel.gain = finding.gain
-            yield
-        if (
-            tracked
-            and undisturbed > 0.75
-            and not (
-                span.is_whitened
-                or finding.tones
-                or (finding.is_complete and abs(channel.gain - 1) < 0.02)
-            )
-        ):
-            finding = yield from Search(ModelOrder(window, scope, None, None), tracked).run(False)
-            if finding.tones and channel.gain != 1.0:
-                # The echo of a moving reference is steady, and is cancelled like any other tone.
-                channel.gain, channel.fits_echo = 1.0, False
-            yield
-        return (
-            finding
-            if channel.onset < window.times[-len(window.times) // 4]
-            else finding._replace(tones=[])
-        )
-
-    def _merged_twins(self, index: int) -> Finding | None:
-        for (first, one), (second, other) in combinations(self.tracker.tones(index).items(), 2):
-            if one.is_order == other.is_order and abs(one.rate - other.rate) < _TWINS[one.is_order]:
-                size, phase = cmath.polar(
-                    sum(cmath.rect(t.amplitude, t.phase) for t in (one, other))
-                )
-                return Finding(
-                    [one._replace(amplitude=size, phase=phase)], [first, second], True, 1.0
-                )
-        return None
+        return Situation(scope, self.tracker.tones(index), self._monitor.is_following(index))
 
     def _install(self, index: int, finding: Finding) -> None:
-        tracker, channel = self.tracker, self._channels[index]
-        channel.finding = None
+        tracker = self.tracker
         for place in tracker.tones(index).keys() & finding.replaced:
             tracker.remove(index, place)
         for tone in sorted(finding.tones, key=lambda tone: -tone.amplitude):
             if len(tones := tracker.tones(index)) >= self._admission.max_tones:
                 smallest = min(tones, key=lambda place: tones[place].amplitude)
-                if tone.amplitude < 2 * tones[smallest].amplitude:
+                if tone.amplitude < _OUSTS * tones[smallest].amplitude:
                     return
                 tracker.remove(index, smallest)
             place = tracker.add(index, tone)
             self._monitor.admit(tracker, index, place, grace=0.0)
             self._anchors.drop(index, place)
-            channel.changed = channel.installed = tracker.time
-            tracker.expect_transient(index, finding.gain, _TRANSIENT * (not self._is_tuned))
+            self._searches[index].note_installation(tracker.time, finding)
+            tracker.expect_transient(index, finding.gain, TRANSIENT * (not self._is_tuned))

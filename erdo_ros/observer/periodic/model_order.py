@@ -1,34 +1,42 @@
 """Decide which tones a window holds, by adding them to a fit one at a time."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Collection, Generator
 from dataclasses import dataclass
 
 import numpy as np
 
 from erdo_ros.arrays import Array, ComplexArray
-from erdo_ros.observer.periodic.fit import Fit, Fitter
+from erdo_ros.observer.periodic.fit import FINE, ROUGH, Fit, Fitter
 from erdo_ros.observer.periodic.peaks import (
     SLOW_CYCLES,
     Spectrum,
+    slow_tones,
     spectrum_in_angle,
     spectrum_in_time,
-    slow_tones,
 )
-from erdo_ros.observer.periodic.stack import Window
+from erdo_ros.observer.periodic.stack import SAME, Window
 from erdo_ros.observer.periodic.tone import Tone
 
 HELD_OUT = 0.2  # of the window: the newest part, which a fit must predict
 LARGEST_MISS = 0.2  # of a tone's power, in that part
 NEIGHBOURHOOD = 3.0  # cycles in the window; tones that differ by less bend each other's fit
 PROMINENCE = 25.0  # times the noise floor; noise gets there about once in a million bins
-_WORTH_A_TRY = 6.0  # likewise, beside a first tone. Close tones raise each other's floor.
-_FOR_AN_ORDER = 1.2  # times as much that a tone in time must explain, to be taken in its place
+CANCELLING = 3.0  # times the window's RMS: so large a tone only cancels another
+
+# Close tones raise each other's floor, so among a spectrum's first cycles a peak of less
+# prominence is worth a try, if it has this share of the largest tone's amplitude.
+_WORTH_A_TRY, _CROWDED_CYCLES, _SLIGHT = 6.0, 40.0, 0.1
 _DYNAMIC_RANGE = 5e-3  # of what is searched; a smaller tone waits until the rest is cancelled
 _NEGLIGIBLE = 1e-3  # of the whole disturbance
-_MOST_FAILURES = 3  # tones that do not predict, after which the window is given up
+_TAKEN_UP = 0.01  # of a tracked tone: so small a miss beside it needs no search
+_MOST_FAILURES = 3  # tones that do not predict, after which a window up to the span is given up
+_MARGIN = 1.2  # times as much that a freer model must explain, to replace a plainer one
+_LEANING = 0.4  # of the way to the other kind, from which a tone is tried as one of that kind
 _GAINS = (0.4, 2.2)  # the model's inertia over the true one, as far as it is believed
-_ECHO_LEAVES = 0.4, 0.1  # of the residual, at most, for a wrong inertia to be believed
+# A disturbance that the loop absorbs looks like a heavy joint, so below this gain an echo may
+# leave less of the residual than otherwise.
+_HEAVY, _ECHO_LEAVES = 0.7, (0.4, 0.1)
 _FAINTEST_ECHO = 1e-9  # of the window's power
 
 Step = Generator[None, None, Fit]
@@ -65,55 +73,71 @@ class ModelOrder:
     """
 
     def __init__(
-        self, window: Window, scope: Scope, gain: float | None, differences: int | None
+        self,
+        window: Window,
+        scope: Scope,
+        gain: float | None = None,
+        differences: int | None = None,
+        held_out: float = HELD_OUT,
     ) -> None:
         self.window, self.scope, self._differences = window, scope, differences
         self.afresh, self.gain, self._values = gain is not None, gain or 1.0, window.residual
         if self.afresh:
             self._values = window.disturbance - (self.gain - 1.0) * window.command
-        self.spread = float(self._values.std())
-        self.fitter = self.fitter_of(round((1 - HELD_OUT) * len(self._values)))
+        self.spread = _spread(self._values)
+        self.fitter = self.fitter_of(round((1 - held_out) * len(self._values)))
+        self._trend = self.fitter.trend_alone()
+        whole = window.disturbance
+        self._smallest = 1e-9 * (1.0 + abs(whole[-1])) + max(  # the first term is rounding
+            _DYNAMIC_RANGE * _spread(self._trend.residual), _NEGLIGIBLE * _spread(whole)
+        )
 
     def fitter_of(self, count: int) -> Fitter:
         return Fitter(self.window, self._values, count, self._differences, self.scope.gain)
 
+    def shows_a_tone(self, tracked: Collection[Tone]) -> bool:
+        """A quick look at what the tracker leaves, for more than it will take up by itself."""
+        window, fitter = self.window, self.fitter
+        return any(
+            self._is_usable(peak)
+            and not any(
+                peak.amplitude < _TAKEN_UP * old.amplitude * fitter.shown(old)[0]
+                for old in tracked
+                if abs(window.frequency(peak) - window.frequency(old)) < self.scope.bandwidth
+            )
+            for spectrum in self.spectra(self._trend).values()
+            for peak, _ in spectrum.peaks(2 * PROMINENCE, self._smallest)
+        )
+
     def grow(self) -> Step:
         """Add the residual's largest peak and fit again, while there is one."""
-        fitter, whole = self.fitter, self.window.disturbance
-        empty = fit = yield from fitter.refine([], 0, False)
-        smallest = max(_DYNAMIC_RANGE * float(fit.residual.std()), _NEGLIGIBLE * float(whole.std()))
-        smallest += 1e-9 * (1.0 + abs(whole[-1]))  # rounding
-        has_split = False
-        for _ in range(self.scope.max_tones + 4):
-            fits = []
-            for peak in self._largest_peaks(fit, smallest):
-                yield
-                fits.append((yield from fitter.refine([*fit.tones, peak], 5, fit.echo is not None)))
-            gains = [
-                (fit.cost - each.cost) * _FOR_AN_ORDER ** each.tones[-1].is_order for each in fits
-            ]
-            better = fits[int(np.argmax(gains))] if fits else fit
-            if not better.cost < fit.cost:
+        fitter, fit, has_split = self.fitter, self._trend, False
+        is_long = self.window.duration > 1.5 * self.scope.span
+        for _ in range(self.scope.max_tones + _MOST_FAILURES + 1):
+            if (peak := self._largest_peak(fit)) is None:
                 break
-            fit, before = better, fit
+            yield
+            before, fit = fit, (yield from self._refined([*fit.tones, peak], fit))
+            fit = yield from self._try_other_kinds(fit)
             if (neighbour := self._neighbour_of_newest(fit)) is not None:
                 if not has_split and fitter.cycles(fit.tones[-1]) < SLOW_CYCLES:
                     has_split, fit = True, (yield from self._split_slow_tones(fit))
-                if not before.tones[neighbour].chirp:
-                    fit = yield from self._try_chirp(before, neighbour, fit)
-            if self.afresh and self.scope.fits_echo and fit.echo is None:
-                fit = yield from self._try_echo(fit, empty)
-            misses = (self.miss(tone, fit) for tone in fit.tones)
-            is_long = (
-                len(whole) * self.window.spacing > 1.5 * self.scope.span
-            )  # and seldom searched
-            if not is_long and len(fit.tones) > _MOST_FAILURES < sum(
-                miss > LARGEST_MISS for miss in misses
-            ):
+                fit = yield from self._try_chirp(before, neighbour, fit)
+            is_slight = _MARGIN * fit.cost > before.cost and not is_long
+            if not fit.cost < before.cost or (is_slight and self.miss(fit.tones[-1], fit) > 2):
+                fit = before
                 break
-        if tones := [tone for tone in fit.tones if tone.amplitude > smallest]:
+            if self.afresh and self.scope.fits_echo and fit.echo is None:
+                fit = yield from self._try_echo(fit)
             yield
-        return (yield from fitter.refine(tones, 9, fit.echo is not None)) if fit.tones else fit
+            if not is_long and len(fit.tones) > _MOST_FAILURES:
+                failures = sum(self.miss(tone, fit) > LARGEST_MISS for tone in fit.tones)
+                if failures > _MOST_FAILURES:
+                    return fit
+        if not (tones := [tone for tone in fit.tones if tone.amplitude > self._smallest]):
+            return self._trend
+        yield
+        return (yield from fitter.refine(tones, FINE, fit.echo is not None))
 
     def miss(self, tone: Tone, fit: Fit) -> float:
         """What the fit leaves near the tone in the held-out part, as a share of its power there."""
@@ -130,10 +154,11 @@ class ModelOrder:
     def gap(self, tone: Tone, other: Tone) -> float:
         """By how many cycles the two differ in the fitted entries."""
         if tone.is_order and other.is_order:
-            return self.fitter.cycles(tone._replace(rate=abs(tone.rate - other.rate)))
+            return self.fitter.cycles(Tone(abs(tone.rate - other.rate), True))
         window = self.window
-        gap = abs(window.frequency(tone) - window.frequency(other))
-        return gap * window.spacing * self.fitter.count / math.tau
+        return self.fitter.cycles(
+            Tone(abs(window.frequency(tone) - window.frequency(other)), False)
+        )
 
     def spectra(self, fit: Fit) -> dict[bool, Spectrum]:
         """Of the residual, by whether they are over angle."""
@@ -142,31 +167,47 @@ class ModelOrder:
         in_angle = spectrum_in_angle(residual, taper, self.window, scope.max_order)
         return {kind: each for kind, each in ((False, in_time), (True, in_angle)) if each}
 
-    def _largest_peaks(self, fit: Fit, smallest: float) -> list[Tone]:
-        """One of each kind, unless one is clearly the larger or they cannot be told apart."""
-        scope, fitter, window = self.scope, self.fitter, self.window
-        spectra = self.spectra(fit).values()
-        # Among its first cycles a spectrum is crowded, and a weak peak there is worth a try.
-        kinds = [spectrum.peaks(_WORTH_A_TRY) for spectrum in spectra]
-        clear = {peak for spectrum in spectra for peak in spectrum.peaks(PROMINENCE)}
-        slight = 0.1 * max((tone.amplitude for tone in (*fit.tones, *clear)), default=math.inf)
-        kinds = [
-            [p for p in peaks if p in clear or (p.amplitude > slight and fitter.cycles(p) < 40)]
-            for peaks in kinds
+    def _refined(self, tones: list[Tone], like: Fit) -> Step:
+        return self.fitter.refine(tones, ROUGH, like.echo is not None)
+
+    def _largest_peak(self, fit: Fit) -> Tone | None:
+        cycles = self.fitter.cycles
+        peaks = [
+            peak
+            for spectrum in self.spectra(fit).values()
+            for peak in spectrum.peaks(_WORTH_A_TRY, self._smallest)
         ]
-        largest = []
-        for peaks in kinds:
-            usable = (
-                peak for peak in peaks if peak.amplitude > smallest and fitter.cycles(peak) > 0.4
-            )
-            allowed = (
-                peak for peak in usable if scope.is_allowed(window.frequency(peak), peak.amplitude)
-            )
-            if peak := next(allowed, None):
-                largest.append(peak)
-        if len(largest) == 2 and window.is_steady_for(16 * largest[1].rate):
-            return largest[:1]
-        return [peak for peak in largest if 2 * peak.amplitude > max(p.amplitude for p in largest)]
+        clear = [tone for tone, prominence in peaks if prominence > PROMINENCE]
+        slight = _SLIGHT * max((tone.amplitude for tone in fit.tones + clear), default=math.inf)
+        weak = [t for t, _ in peaks if t.amplitude > slight and cycles(t) < _CROWDED_CYCLES]
+        ranked = sorted(clear + weak, key=lambda tone: -tone.amplitude * _MARGIN**tone.is_order)
+        return next(filter(self._is_usable, ranked), None)
+
+    def _is_usable(self, peak: Tone) -> bool:
+        """Where the two kinds cannot be told apart, only the one in time is."""
+        return (
+            self.fitter.cycles(peak) > 0.4  # with fewer it is the trend
+            and not (peak.is_order and self.scope.in_time and self.window.wobble(peak.rate) < SAME)
+            and self.scope.is_allowed(self.window.frequency(peak), peak.amplitude)
+        )
+
+    def _try_other_kinds(self, fit: Fit) -> Step:
+        """While the speed changes little, a peak does not tell an order from a tone in time."""
+        scope, window = self.scope, self.window
+        if not (scope.in_time and scope.max_order and window.keeps_direction):
+            return fit
+        tones = []
+        for tone, (twin, leaning) in zip(fit.tones, self.fitter.other_kinds(fit), strict=True):
+            order = tone.rate if tone.is_order else twin.rate
+            is_told_apart = order < scope.max_order and window.wobble(order) > SAME
+            tones.append(twin if is_told_apart and leaning > _LEANING else tone)
+        if tones == fit.tones:
+            return fit
+        yield
+        other = yield from self._refined(tones, fit)
+        loses_an_order = sum(t.is_order for t in tones) < sum(t.is_order for t in fit.tones)
+        saves, left = fit.cost - other.cost, other.cost
+        return other if saves > (_MARGIN - 1) * left * loses_an_order else fit
 
     def _neighbour_of_newest(self, fit: Fit) -> int | None:
         """The largest tone in time that lies near the newest one."""
@@ -180,35 +221,37 @@ class ModelOrder:
 
     def _split_slow_tones(self, fit: Fit) -> Step:
         """Added one by one, close slow tones settle on wrong rates. Guess them all at once."""
-        fitter = self.fitter
-        is_slow = [not tone.is_order and fitter.cycles(tone) < SLOW_CYCLES for tone in fit.tones]
+        is_slow = [not it.is_order and self.fitter.cycles(it) < SLOW_CYCLES for it in fit.tones]
         yield
         tones = [tone for tone, slow in zip(fit.tones, is_slow, strict=True) if not slow]
-        tones += slow_tones(fit.residual + fit.waves[is_slow].sum(axis=0), self.window.spacing)
+        tones += slow_tones(fit.residual + fit.waves[is_slow].real.sum(axis=0), self.window.spacing)
         yield
-        guess = yield from fitter.refine(tones, 5, fit.echo is not None)
+        guess = (yield from self._refined(tones, fit)) if tones else fit
         return guess if guess.cost < fit.cost else fit
 
     def _try_chirp(self, before: Fit, index: int, split: Fit) -> Step:
         """A tone that seems to have a neighbour may be a single one whose frequency changes."""
         tones = list(before.tones)
+        if tones[index].chirp or tones[index].is_order:
+            return split
         tones[index] = tones[index]._replace(chirp=1e-9)
         yield
-        chirped = yield from self.fitter.refine(tones, 5, before.echo is not None)
-        return chirped if chirped.cost < min(1.2 * split.cost, before.cost) else split
+        chirped = yield from self._refined(tones, before)
+        return chirped if chirped.cost < min(_MARGIN * split.cost, before.cost) else split
 
-    def _try_echo(self, fit: Fit, whole: Fit) -> Step:
+    def _try_echo(self, fit: Fit) -> Step:
         """Fit the echo of a wrong inertia, if that is plausible and explains most of the rest."""
-        linear = yield from self.fitter.refine(fit.tones, 0, True)
-        if not (self.is_plausible(linear) and linear.cost < 0.7 * fit.cost):
+        (echo,), saved = self.fitter.shares(fit, self.window.command[None])
+        if not (self.is_plausible(fit._replace(echo=echo)) and saved > _ECHO_LEAVES[0] * fit.cost):
             return fit
         yield
-        echoed = yield from self.fitter.refine(fit.tones, 3, True)
-        # A disturbance that the loop absorbs looks like a heavy joint, so that takes more proof.
-        left = _ECHO_LEAVES[self.gain_of(echoed) < 0.7]
-        is_shown = fit.cost - echoed.cost > _FAINTEST_ECHO * whole.cost
-        return (
-            echoed
-            if echoed.cost < left * fit.cost and is_shown and self.is_plausible(echoed)
-            else fit
-        )
+        echoed = yield from self.fitter.refine(fit.tones, ROUGH, True)
+        explains = echoed.cost < _ECHO_LEAVES[self.gain_of(echoed) < _HEAVY] * fit.cost
+        is_shown = fit.cost - echoed.cost > _FAINTEST_ECHO * self._trend.cost
+        return echoed if explains and is_shown and self.is_plausible(echoed) else fit
+
+
+def _spread(values: Array) -> float:
+    """The standard deviation, at a fraction of numpy's overhead."""
+    centred = values - values.sum() / len(values)
+    return math.sqrt(centred.dot(centred) / len(values))

@@ -20,6 +20,8 @@ from erdo_ros.models.response import Response
 _NOTCH_DAMPING = 0.5
 _HIGH_PASS = 6.0  # rad/s
 _LOW_PASS = 180.0  # rad/s
+# Gains are looked up at these frequencies, in rad a sample. They lie 0.8% apart, but near zero.
+_GRID = math.tau * np.sinh(np.linspace(-8, 8, 2001)) / math.sinh(8)
 
 Biquad = tuple[float, float, float, float, float]
 """b0, b1, b2, a1 and a2."""
@@ -59,7 +61,8 @@ class SecondaryPath:
         self._weighting = _table([_weighting(sampling)] * len(responses), _PASS)
         self.states = 2 * (len(self._modes) + len(self._notches) + len(self._weighting))
         self._matrix = self._block_matrix()
-        self._hold_times, self._hold_weights = _holds_in_window(sampling)
+        self._grid, self._hold_gains = _GRID / period, _hold_gains(sampling)
+        self._flat_gains: dict[int, ComplexArray] = {}
 
     def run(self, states: Array, measured: Array, command: Array) -> tuple[Array, Array, Array]:
         """New states, the weighted and the flat output. Axes: channel, state or sample, signal.
@@ -76,22 +79,16 @@ class SecondaryPath:
 
         The tracker predicts exactly this, so that it is content only when the joint is still.
         """
-        turned = np.exp(1j * frequencies[..., None] * self._hold_times)
-        return turned.dot(self._hold_weights) * np.sinc(
-            frequencies * self.sampling.period / math.tau
-        )
+        return np.interp(frequencies, self._grid, self._hold_gains)
 
     def flat_gain(self, channel: int, frequencies: Array) -> ComplexArray:
         """From a tone to the flat output, at these frequencies in rad/s."""
-        back = np.exp(-1j * self.sampling.period * frequencies)
-        response = self._direct[channel] + _gains(self._modes[:, :, channel], back).sum(axis=0)
-        notches = _gains(self._notches[:, :, channel], back).prod(axis=0)
-        return response * notches * self.hold_gain(frequencies)
-
-    def weighting_gain(self, frequencies: Array) -> ComplexArray:
-        """From the flat output to the weighted one."""
-        back = np.exp(-1j * self.sampling.period * frequencies)
-        return _gains(self._weighting[:, :, 0], back).prod(axis=0)
+        if channel not in self._flat_gains:
+            back = np.exp(-1j * self.sampling.period * self._grid)
+            response = self._direct[channel] + _gains(self._modes[:, :, channel], back).sum(axis=0)
+            notches = _gains(self._notches[:, :, channel], back).prod(axis=0)
+            self._flat_gains[channel] = response * notches * self._hold_gains
+        return np.interp(frequencies, self._grid, self._flat_gains[channel])
 
     def steady_states(self, channel: int, frequency: float) -> ComplexArray:
         """The states after a command of exp(j frequency t) from long ago until t = 0."""
@@ -172,8 +169,8 @@ def _weighting(sampling: Sampling) -> list[Biquad]:
     return [(1.0, -1.0, 0.0, -slow, 0.0), (low_pass.sum(), 0.0, 0.0, low_pass[1], low_pass[2])]
 
 
-def _holds_in_window(sampling: Sampling) -> tuple[Array, Array]:
-    """The centres of the holds under an impulse's window, from its own centre, and their shares."""
+def _hold_gains(sampling: Sampling) -> ComplexArray:
+    """The sum over the holds under an impulse's window, each by its share and its lead."""
     edges = np.arange(-2.0, 2.0) + (sampling.delay / sampling.period) % 1.0
     if sampling.differences == 2:  # a triangle about a sample
         inside = np.clip(edges, -1.0, 1.0)
@@ -181,4 +178,5 @@ def _holds_in_window(sampling: Sampling) -> tuple[Array, Array]:
     else:  # a box between two samples
         edges = edges + 0.5
         below = np.clip(edges, -0.5, 0.5)
-    return (edges[:-1] + 0.5) * sampling.period, np.diff(below)
+    turned = np.exp(1j * np.outer(_GRID, edges[:-1] + 0.5))
+    return turned.dot(np.diff(below)) * np.sinc(_GRID / math.tau)

@@ -30,16 +30,18 @@ class Spectrum:
         sums = np.cumsum(np.concatenate(([0.0], level)))
         self._floor = (sums[stop] - sums[first]) / (stop - first)
 
-    def peaks(self, prominence: float) -> list[Tone]:
-        """Those whose power is so many times the floor, largest first."""
-        level, tones = self._level, []
-        stands_out = (level > self._floor + math.log(prominence))[1:-1][: self._last]
-        for index in stands_out.nonzero()[0].tolist():
+    def peaks(self, prominence: float, smallest: float) -> list[tuple[Tone, float]]:
+        """Those whose power is so many times the floor, each with its own prominence."""
+        level, peaks = self._level[: self._last + 2], []
+        tops, floors = level[1:-1], self._floor[1 : len(level) - 1]
+        least = np.maximum(floors + math.log(prominence), 2 * math.log(smallest))
+        is_peak = (tops > np.maximum(least, level[:-2])) & (tops >= level[2:])
+        for index in is_peak.nonzero()[0].tolist():
             before, top, after = level[index : index + 3].tolist()
-            if before < top >= after:
-                place = index + 1 + 0.5 * (before - after) / (before - 2 * top + after)
-                tones.append(Tone(place * self._resolution, self._is_order, math.exp(0.5 * top)))
-        return sorted(tones, key=lambda tone: -tone.amplitude)
+            place = index + 1 + 0.5 * (before - after) / (before - 2 * top + after)
+            tone = Tone(place * self._resolution, self._is_order, math.exp(0.5 * top))
+            peaks.append((tone, math.exp(min(top - floors[index], 100.0))))
+        return peaks
 
     def floor(self, rate: float) -> float:
         """As a squared amplitude."""
@@ -53,7 +55,8 @@ def spectrum_in_time(values: Array, taper: Array, window: Window) -> Spectrum:
 def spectrum_in_angle(values: Array, taper: Array, window: Window, most: float) -> Spectrum | None:
     """Up to the order `most`; None where the joint has not moved far enough to show one."""
     angles = window.angles[: len(values)]
-    low, travel = angles.min(), np.ptp(angles)
+    low = angles.min()
+    travel = angles.max() - low
     if travel * most < math.tau:
         return None
     along, strides = (angles - low) / travel, np.abs(window.speeds[: len(values)]) * window.spacing
@@ -90,9 +93,8 @@ def slow_tones(values: Array, spacing: float) -> list[Tone]:
     states = shapes[: 2 * (1 + int(np.flatnonzero(pairs > 4 * pairs[-1]).max(initial=0)))].T
     roots = np.linalg.eigvals(np.linalg.lstsq(states[:-1], states[1:], rcond=None)[0])
     rates = np.angle(roots[roots.imag > 0]) / (stride * spacing)
-    return [
-        Tone(r, False) for r in rates.tolist() if r * spacing * len(values) < math.tau * SLOW_CYCLES
-    ]
+    fastest = math.tau * SLOW_CYCLES / (spacing * len(values))
+    return [Tone(rate, False) for rate in rates.tolist() if rate < fastest]
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,215 +1,182 @@
-"""Put a window's fit on trial. Any smooth signal can be fitted, so a tone has to predict."""
+"""One channel's search of the history stack: where to look, when, and for what."""
 
 import cmath
 import math
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
-import numpy as np
-
-from erdo_ros.observer.periodic.fit import Fit, Fitter
-from erdo_ros.observer.periodic.model_order import (
-    HELD_OUT,
-    LARGEST_MISS,
-    NEIGHBOURHOOD,
-    PROMINENCE,
-    ModelOrder,
-)
-from erdo_ros.observer.periodic.stack import BAND
+from erdo_ros.observer.periodic.model_order import HELD_OUT, ModelOrder, Scope
+from erdo_ros.observer.periodic.stack import FEWEST_ENTRIES, HistoryStack, Level, Window
 from erdo_ros.observer.periodic.tone import Tone
+from erdo_ros.observer.periodic.validation import ABOUT_THE_SPAN, Finding, Validation
 
-_CONVINCING_CYCLES = 12.0  # with fewer, the miss that is allowed falls with their square
-_FEWEST_CYCLES = 0.8, 2.5  # in a window of about `history.span` or more; in a shorter one
-ABOUT_THE_SPAN = 0.65
-_HELPS, _HIGHEST_HARMONIC = 0.8, 6  # the miss that is allowed to a harmonic, up to this one
-_RESOLUTION = 0.25  # cycles in the window; tones that differ by less are not told apart
-_IMPROVEMENT = 0.1  # of the tracker's own miss, which a new fit must beat to replace it
-_LOST = 0.05  # of a tone's power: a tracker that misses this much has lost it
-_CANCELLING = 3.0  # times the window's RMS: so large a tone only cancels another
-_FAINTEST = 0.03  # gain from a command to the stack, below which a tone is out of reach
+TRANSIENT = 0.3
+"""Seconds for which the loop is left to settle after its command has changed."""
+
+_UNSETTLED = 3.0  # s after a change, in which the tracked tones are in doubt
+_SEARCHES_A_WINDOW = 16  # just after a change
+_BACK_OFF = 5.0  # slices: the wait between searches is this many times the age squared
+_LONGEST_WAIT = 1.0  # s, or half of a longer window
+_EVIDENCE = 0.25  # of a window: the least that must have come since a change, to be judged by
+_TWINS = (0.2, 0.05)  # rad/s, and orders: two tones as near as this have locked on the same one
 
 
-class Finding(NamedTuple):
-    """Attributes:
-    tones: the new ones, in terms of the command.
-    replaced: the places of the tracked tones that they replace.
-    is_complete: whether every tone that was fitted predicted too.
-    gain: that of `ModelOrder`, unless this fit knows better.
+class Span(NamedTuple):
+    """The newest `size` entries of a level.
+
+    Attributes:
+        fewest: the entries that the level must hold; with fewer, another span sees as much.
+        is_whitened: see `Fitter`.
+        is_urgent: whether it only serves to follow a change sooner.
     """
 
-    tones: Sequence[Tone] = ()
-    replaced: Sequence[int] = ()
-    is_complete: bool = False
-    gain: float = 1.0
+    level: Level
+    size: int
+    fewest: float = FEWEST_ENTRIES
+    is_whitened: bool = False
+    is_urgent: bool = False
+
+
+def spans_of(stack: HistoryStack) -> list[Span]:
+    """Long spans tell close tones apart and find slow ones. Short ones follow a change sooner."""
+    main, coarse = stack.main, stack.levels[-2]
+    return [
+        Span(coarse, coarse.size // 4, is_whitened=True, is_urgent=True),
+        Span(main, main.size),
+        *(Span(it, it.size, it.size / 3) for it in stack.levels if it is not main),
+        *(Span(it, it.size // 2, it.size / 2, is_urgent=True) for it in stack.levels[:-1]),
+    ]
+
+
+class Situation(NamedTuple):
+    """What a search needs to know of its channel at present.
+
+    Attributes:
+        tracked: the tracker's tones, by place.
+        is_following: whether one of them is on the move.
+    """
+
+    scope: Scope
+    tracked: dict[int, Tone]
+    is_following: bool
 
 
 class Search:
-    """`tracked` holds the tracker's tones, by place."""
+    """It is eager after a change, and backs off while nothing happens.
 
-    def __init__(self, model: ModelOrder, tracked: dict[int, Tone]) -> None:
-        self._model, self._tracked = model, tracked
-        self._window, self._scope, self._fitter = model.window, model.scope, model.fitter
+    Attributes:
+        slices: the search that is under way, if any, to be run one short slice at a time.
+        finding: tones that wait to be installed.
+        has_run: whether a window has been searched.
+    """
 
-    def run(self, may_replace: bool) -> Generator[None, None, Finding]:
-        model, tracked = self._model, self._tracked
-        fit = yield from model.grow()
-        passed = self._trial(fit)
-        failed = [tone for tone in fit.tones if tone not in passed]
-        if not passed:
-            return Finding(is_complete=not failed, gain=model.gain)
-        yield
-        replaced = self._replaced(fit, passed, failed, may_replace) if model.afresh else []
-        staying = [old for place, old in tracked.items() if place not in replaced]
-        new = [tone for tone in passed if self._is_apart(tone, staying)]
-        if not new:
-            return Finding((), (), not failed, model.gain if failed else model.gain_of(fit))
-        whole = model.fitter_of(len(self._window.times))
-        final = yield from whole.refine(fit.tones, 4, fit.echo is not None)
-        pairs = [pair for pair in zip(fit.tones, final.tones, strict=True) if pair[0] in new]
-        if not (model.is_plausible(final) and all(self._agree(*pair, whole) for pair in pairs)):
-            return Finding(gain=model.gain)
-        gain = model.gain_of(final)
-        tones = [
-            tone._replace(amplitude=tone.amplitude / (gain * whole.shown(tone)[0]))
-            for _, tone in pairs
-        ]
-        return Finding(
-            [self._prefer_order(tone, whole) for tone in tones], replaced, not failed, gain
-        )
+    def __init__(
+        self,
+        channel: int,
+        spans: list[Span],
+        situation: Callable[[], Situation],
+        slice_time: float,
+        differences: int,
+    ) -> None:
+        self._channel, self._spans, self._situation = channel, spans, situation
+        self._slice_time, self._differences = slice_time, differences
+        self._searched = [-math.inf] * len(spans)
+        self._changed = 0.0  # the last event of any kind
+        self._installed = self._surprised = self._onset = -math.inf
+        self._gain = 1.0  # as `Finding.gain`, from the newest fit that showed it
+        self._fits_echo, self._is_explained = True, False
+        self.slices: Iterator[None] | None = None
+        self.finding: Finding | None = None
+        self.has_run = False
 
-    def _trial(self, fit: Fit) -> list[Tone]:
-        """The tones that predict, unless they lean on a neighbour that does not."""
-        model = self._model
-        if not model.is_plausible(fit):
-            return []
-        floors = model.spectra(fit) if fit.tones else {}
-        sound = [
-            tone
-            for tone in fit.tones
-            if tone.is_order in floors
-            and tone.amplitude**2 > PROMINENCE * floors[tone.is_order].floor(tone.rate)
-            and self._is_sound(tone, fit)
-        ]
-        misses = {tone: model.miss(tone, fit) for tone in sound}
-        proven = [tone for tone in sound if misses[tone] < self._allowed_miss(tone)]
-        bases = [*proven, *self._tracked.values()]
-        # A harmonic's rate is no free choice, so it only has to help.
-        self._harmonics = [t for t in sound if misses[t] < _HELPS and self._is_harmonic(t, bases)]
-        failed = [tone for tone in fit.tones if tone not in proven + self._harmonics]
+    def note_change(self, now: float) -> None:
+        self._changed, self._is_explained = now, False
 
-        def leans(tone: Tone, other: Tone) -> bool:
-            slight = tone.amplitude * min(self._fitter.cycles(tone) / 4, 1.0) ** 2
-            return model.gap(tone, other) < NEIGHBOURHOOD and other.amplitude >= slight
+    def note_surprise(self, now: float) -> None:
+        """The disturbance has changed at once. What came before the onset only misleads."""
+        if now - max(self._surprised, self._installed + TRANSIENT) > TRANSIENT:
+            self._onset = now
+        self._surprised = now
+        self.note_change(now)
 
-        return [
-            tone
-            for tone in fit.tones
-            if tone in self._harmonics or not any(leans(tone, other) for other in failed)
-        ]
+    def note_installation(self, now: float, finding: Finding) -> None:
+        self._changed = self._installed = now
+        self._is_explained = finding.is_complete
 
-    def _is_harmonic(self, tone: Tone, bases: Iterable[Tone]) -> bool:
-        for base in bases:
-            times = round(tone.rate / base.rate)
-            if base.is_order == tone.is_order and 2 <= times <= _HIGHEST_HARMONIC:
-                if self._model.gap(tone, base._replace(rate=times * base.rate)) < _RESOLUTION:
-                    return True
-        return False
+    def begin_if_due(self, now: float) -> None:
+        if self.slices:
+            return
+        age, due = now - self._changed, []
+        for index, span in enumerate(self._spans):
+            held = min(span.level.count, span.size)
+            if held < max(span.fewest, FEWEST_ENTRIES) or (span.is_urgent and self._is_explained):
+                continue
+            duration, wait = held * span.level.spacing, _BACK_OFF * self._slice_time * age**2
+            if not span.is_urgent:
+                wait = min(wait, max(duration / 2, _LONGEST_WAIT))
+            if now - self._searched[index] >= max(wait, duration / _SEARCHES_A_WINDOW):
+                self._searched[index] = now
+                due.append(span)
+        if due:
+            self.slices = self._search(due, age > _UNSETTLED)
 
-    def _is_sound(self, tone: Tone, fit: Fit) -> bool:
-        model, window = self._model, self._window
-        for other in fit.tones:
-            if other is not tone and model.gap(tone, other) < _RESOLUTION:
-                order = tone if tone.is_order else other
-                if other.is_order == tone.is_order or window.is_steady_for(order.rate):
-                    return False
-        return (
-            self._covers(tone)
-            and tone.amplitude < _CANCELLING * model.spread
-            and self._scope.is_allowed(window.frequency(tone), tone.amplitude)
-            and self._fitter.shown(tone)[0] > _FAINTEST
-        )
+    def _search(self, spans: list[Span], is_settled: bool) -> Iterator[None]:
+        self.finding = _merged_twins(self._situation().tracked)
+        for span in spans:
+            if self.finding:
+                break
+            window = self._window(span)
+            if window.share_after(self._onset) > _EVIDENCE:
+                finding = yield from self._search_window(window, span, is_settled)
+                is_current = window.share_after(self._onset) > _EVIDENCE
+                self.finding = finding if finding.tones and is_current else None
+                self.has_run = True
+        self.slices = None
 
-    def _allowed_miss(self, tone: Tone) -> float:
-        cycles = self._fitter.cycles(tone)
-        if tone.is_order:  # a joint that has stopped puts no prediction to the test
-            tried = tone.rate * np.ptp(self._window.angles[self._fitter.count :]) / math.tau
-            cycles = min(cycles, 2 * tried / HELD_OUT)
-        return min(LARGEST_MISS, (cycles / _CONVINCING_CYCLES) ** 2)
+    def _window(self, span: Span) -> Window:
+        window = span.level.window(self._channel, span.size)
+        fresh = round(window.share_after(self._onset) * len(window.times))
+        is_enough = span.is_whitened and fresh > ABOUT_THE_SPAN * span.size
+        return window.newest(fresh) if is_enough else window
 
-    def _agree(self, tried: Tone, final: Tone, whole: Fitter) -> bool:
-        """Whether the held-out part left the tone as it was. Slow ones can err and cancel out."""
-        end = (self._window.times, self._window.angles)[tried.is_order][-1]
-        before, after = (
-            cmath.rect(tone.amplitude / fitter.shown(tone)[0], tone.phase_at(end))
-            for tone, fitter in ((tried, self._fitter), (final, whole))
-        )
-        allowed = _HELPS if tried in self._harmonics else 2 * self._allowed_miss(tried)
-        return abs(after - before) ** 2 < allowed * abs(before) ** 2
+    def _search_window(
+        self, window: Window, span: Span, is_settled: bool
+    ) -> Generator[None, None, Finding]:
+        """Fit the disturbance afresh while the tones are in doubt, then what they leave of it."""
+        scope, tracked, is_following = self._situation()
+        scope = scope if self._fits_echo else replace(scope, fits_echo=False)
+        finding, undisturbed = Finding(), window.share_after(self._installed + TRANSIENT)
+        recent = window.newest(round(undisturbed * len(window.times)))
+        if tracked and undisturbed > _EVIDENCE:
+            is_missing = ModelOrder(recent, scope, held_out=0.0).shows_a_tone(tracked.values())
+            yield
+            if not is_missing:
+                return finding
+        elif tracked and self._is_explained:
+            return finding
 
-    def _replaced(
-        self, fit: Fit, passed: list[Tone], failed: list[Tone], may_replace: bool
-    ) -> list[int]:
-        """The tracked tones that this window knows better."""
-        model, tracked = self._model, self._tracked
-        rivals = {
-            place: old
-            for place, old in tracked.items()
-            if self._covers(old) and all(model.gap(old, tone) > 1.0 for tone in failed)
-        }
-        adds = any(self._is_apart(tone, tracked.values()) for tone in passed)
-        if not (rivals and (adds or may_replace)):
-            return []
-        lost = [tone in failed and self._is_apart(tone, tracked.values()) for tone in fit.tones]
-        window = self._window
-        echo = (model.gain_of(fit) - 1.0) * (window.command + window.disturbance - window.residual)
-        ours, theirs = (
-            sum(self._fitter.held_out_power(tone, centred) for tone in (*passed, *rivals.values()))
-            for left in (fit.residual + fit.waves[lost].sum(axis=0), window.residual - echo)
-            for centred in [left - left[self._fitter.count :].mean()]
-        )
-        # What the tracker misses of a tone that is too slow for this window leaks into the others.
-        is_partial = any(
-            window.frequency(old) < min(map(window.frequency, passed))
-            for place, old in tracked.items()
-            if place not in rivals
-        )
-        is_lost = theirs > _LOST * sum(tone.amplitude**2 for tone in passed)
-        if ours < _IMPROVEMENT * theirs and (is_lost or not is_partial):
-            return list(rivals)
-        # A new tone unsettles the loop anyway, and has been disturbing the tracked ones.
-        refitted = [
-            at for at, old in rivals.items() if any(model.gap(old, t) < 1.0 for t in passed)
-        ]
-        return refitted if adds and ours < 0.5 * theirs else []
+        if is_following or not (tracked and is_settled):
+            differences = self._differences if span.is_whitened else None
+            may_replace = undisturbed > HELD_OUT and window.share_after(self._onset) > 7 / 8
+            model = ModelOrder(window, scope, self._gain, differences)
+            finding = yield from Validation(model, tracked).run(may_replace)
+            self._gain = finding.gain
+            yield
+        is_answered = finding.tones or (finding.is_complete and abs(self._gain - 1) < 0.02)
+        if tracked and undisturbed > 2 * _EVIDENCE and not (is_answered or span.is_whitened):
+            finding = yield from Validation(ModelOrder(recent, scope), tracked).run(False)
+            if finding.tones and self._gain != 1.0:
+                # The echo of a moving reference is steady, and is cancelled like any other tone.
+                self._gain, self._fits_echo = 1.0, False
+            yield
+        return finding
 
-    def _is_apart(self, tone: Tone, tracked: Iterable[Tone]) -> bool:
-        """Whether it is more than a sideband of a tracked tone, which that one's loop follows."""
-        window = self._window
-        for old in tracked:
-            frequency = window.frequency(old)
-            is_near = abs(window.frequency(tone) - frequency) < min(
-                self._scope.bandwidth, frequency / 4
-            )
-            if is_near and (
-                old.is_order == tone.is_order
-                or window.is_steady_for((old if old.is_order else tone).rate / 4)
-            ):
-                return False
-        return True
 
-    def _covers(self, tone: Tone) -> bool:
-        """Whether the window can show this tone."""
-        window = self._window
-        is_short = len(window.times) * window.spacing < ABOUT_THE_SPAN * self._scope.span
-        is_in_band = window.frequency(tone) * window.spacing < math.tau * BAND
-        return is_in_band and self._fitter.cycles(tone) > _FEWEST_CYCLES[is_short]
-
-    def _prefer_order(self, tone: Tone, whole: Fitter) -> Tone:
-        """At a steady speed a tone is taken for an order, whose phase can be remembered."""
-        window = self._window
-        speed = float(whole.taper.dot(window.speeds))
-        if tone.is_order or tone.chirp or not tone.rate < abs(speed) * self._scope.max_order:
-            return tone
-        origin, phase = float(whole.taper.dot(window.angles)), math.copysign(1, speed) * tone.phase
-        order = Tone(tone.rate / abs(speed), True, tone.amplitude, phase, origin)
-        return order if window.is_steady_for(order.rate) else tone
+def _merged_twins(tracked: dict[int, Tone]) -> Finding | None:
+    for (first, one), (second, other) in combinations(tracked.items(), 2):
+        if one.is_order == other.is_order and abs(one.rate - other.rate) < _TWINS[one.is_order]:
+            size, phase = cmath.polar(sum(cmath.rect(t.amplitude, t.phase) for t in (one, other)))
+            return Finding([one._replace(amplitude=size, phase=phase)], [first, second])
+    return None

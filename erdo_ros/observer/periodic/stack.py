@@ -15,8 +15,10 @@ FEWEST_ENTRIES = 40
 BAND = 0.3
 """The highest frequency that a level holds without aliases, in cycles an entry."""
 
+ALIKE, SAME = 0.2, 0.0125
+"""A `Window.wobble` below which an order and a tone in time make one peak; cannot be told apart."""
+
 _RATIO = 4
-_STEADY = 0.2  # rad: a phase that time and angle tell this much alike could be of either kind
 _WIDTH, _REACH = 0.9, 4.5  # entries: each Gaussian window's deviation, and where it is cut off
 
 
@@ -51,9 +53,29 @@ class Window:
         """The tone's mean in this window, rad/s."""
         return tone.rate * self._pace if tone.is_order else tone.rate
 
-    def is_steady_for(self, order: float) -> bool:
-        """Whether the speed is too steady to tell this order from a tone in time."""
-        return order * self._wobble < _STEADY
+    def mean_speed(self, taper: Array) -> float:
+        """With its sign, over the first entries."""
+        return float(taper.dot(self.speeds[: len(taper)]))
+
+    def newest(self, count: int) -> "Window":
+        columns = (self.times, self.angles, self.disturbance, self.residual, self.command)
+        times, angles, disturbance, residual, command = (column[-count:] for column in columns)
+        return Window(times, angles, disturbance, residual, command, self.blur)
+
+    def share_after(self, time: float) -> float:
+        return min(max((float(self.times[-1]) - time) / self.duration, 0.0), 1.0)
+
+    @property
+    def duration(self) -> float:
+        return len(self.times) * self.spacing
+
+    @functools.cached_property
+    def keeps_direction(self) -> bool:
+        return abs(self.angles[-1] - self.angles[0]) > 0.9 * self._pace * self.duration
+
+    def wobble(self, order: float) -> float:
+        """By how much this order's phase differs from that of a tone in time, in rad RMS."""
+        return order * self._wobble
 
     @functools.cached_property
     def _pace(self) -> float:

@@ -9,7 +9,7 @@ import functools
 
 import numpy as np
 
-from erdo_ros.arrays import Array, Mask, clip, resized
+from erdo_ros.arrays import Array, Mask, clip, resized, row_sums
 from erdo_ros.observer.periodic.blocks import Block
 from erdo_ros.observer.periodic.path import SecondaryPath
 from erdo_ros.observer.periodic.tone import Tone
@@ -51,6 +51,8 @@ class Tracker:
         speed: each joint's mean in the newest block.
         forgetting: each tone's rate in that block, 1/s; 0 for an order at rest.
         miss: the phasor that its residual showed at each tone.
+        pace: how fast each tone could be corrected in that block, 1/s.
+        power, usual_power: the weighted residual's, in that block and over the second before.
         held_until: for each channel, the time before which nothing is corrected.
     """
 
@@ -71,7 +73,7 @@ class Tracker:
         # Each sample counts in two updates. Square blocks would fold fast noise into the tones.
         rising = (np.arange(block) + 0.5) / block
         self._overlap = np.concatenate((rising, 1 - rising))
-        self._usual_power, self._echo, self.held_until = np.zeros((3, len(self.rate)))
+        self.power, self.usual_power, self._echo, self.held_until = np.zeros((4, len(self.rate)))
         self._information[:] = 0.0
 
     def rebase(self, time: float, angle: Array) -> None:
@@ -169,10 +171,15 @@ class Tracker:
         step = float(block.times[-1]) - self.time
         self.speed = (angles[:, -1] - self.angle) / step
         self.time, self.angle = float(block.times[-1]), angles[:, -1]
+        if self._echo.any():
+            self._echo *= self.time < self.held_until + _ECHO_TIME
+            sent = both[:, :, 1] + both[:, :, 2] - both[:, :, 0]  # the command and the tones
+            both[:, :, 0] -= self._echo[:, None] * sent
+        self.usual_power += min(step, 1.0) * (self.power - self.usual_power)
+        self.power = (both[:, :, 0] ** 2) @ self._overlap
         if self.rate.size:
-            self._apply(
-                self._correction(both, places[:, -1], step, wanted, widest, clarity), places[:, -1]
-            )
+            change = self._correction(both, places[:, -1], step, wanted, widest, clarity)
+            self._apply(change, places[:, -1])
         return flat[:, :, :_SIGNALS]
 
     def _regressors(self, places: Array) -> Array:
@@ -199,21 +206,14 @@ class Tracker:
         self._slack = clip(slack, _PLAY)
         moves = (slack != self._slack) | ~self.is_order
         moves &= frequency * self._path.sampling.period < _FASTEST
-        residual = weighted[:, :, 0]
-        if self._echo.any():
-            self._echo *= self.time < self.held_until + _ECHO_TIME
-            sent = weighted[:, :, 1] + weighted[:, :, 2] - residual  # the command and the tones
-            residual = residual - self._echo[:, None] * sent
         regressors = weighted[:, :, _SIGNALS:] * moves.repeat(_UNKNOWNS, axis=1)[:, None]
         tapered = regressors.transpose(0, 2, 1) * self._overlap
-        gram, pull = tapered @ regressors, tapered @ residual[:, :, None]
+        gram, pull = tapered @ regressors, tapered @ weighted[:, :, :1]
         diagonal, pairs = gram.diagonal(0, 1, 2).reshape(shape), pull.reshape(shape)
         energy = 0.5 * (diagonal[:, :, 0] + diagonal[:, :, 1])
 
-        power = (residual * residual) @ self._overlap
-        self._usual_power += min(step, 1.0) * (power - self._usual_power)
-        usual = (energy * self.amplitude**2).sum(axis=1) + self._usual_power + 1e-300
-        trust = (usual / np.hypot(usual, power / _KNOCK))[:, None] ** 2
+        usual = row_sums(energy * self.amplitude**2) + self.usual_power + step * self.power + 1e-300
+        trust = (usual / np.hypot(usual, self.power / _KNOCK))[:, None] ** 2
         self.miss = (pairs[:, :, 0] + 1j * pairs[:, :, 1]) * (trust / (energy + 1e-300))
 
         is_free = (self.held_until < self.time)[:, None]

@@ -1,0 +1,220 @@
+"""Cross-validate a window's fit. Any smooth signal can be fitted, so a tone has to predict."""
+
+import cmath
+import math
+from collections.abc import Generator, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from erdo_ros.observer.periodic.fit import FINE, Fit, Fitter
+from erdo_ros.observer.periodic.model_order import (
+    CANCELLING,
+    HELD_OUT,
+    LARGEST_MISS,
+    NEIGHBOURHOOD,
+    PROMINENCE,
+    ModelOrder,
+)
+from erdo_ros.observer.periodic.stack import ALIKE, BAND, SAME
+from erdo_ros.observer.periodic.tone import Tone
+
+_CONVINCING_CYCLES = 12.0  # with fewer, the miss that is allowed falls with their square
+_FEWEST_CYCLES = 0.8, 2.5  # in a window of about `history.span` or more; in a shorter one
+ABOUT_THE_SPAN = 0.65
+_HELPS, _HIGHEST_HARMONIC = 0.8, 6  # the miss that is allowed to a harmonic, up to this one
+_RESOLUTION = 0.25  # cycles in the window; tones that differ by less are not told apart
+_IMPROVEMENT = 0.1  # of the tracker's own miss, which a new fit must beat to replace it
+_LOST = 0.05  # of a tone's power: a tracker that misses this much has lost it
+_FAINTEST = 0.03  # gain from a command to the stack, below which a tone is out of reach
+
+
+class Finding(NamedTuple):
+    """What a window has shown.
+
+    Attributes:
+        tones: the new ones, in terms of the command.
+        replaced: the places of the tracked tones that they replace.
+        is_complete: whether every tone that was fitted predicted too.
+        gain: that of `ModelOrder`, unless this fit knows better.
+    """
+
+    tones: Sequence[Tone] = ()
+    replaced: Sequence[int] = ()
+    is_complete: bool = False
+    gain: float = 1.0
+
+
+class Validation:
+    """`tracked` holds the tracker's tones, by place."""
+
+    def __init__(self, model: ModelOrder, tracked: dict[int, Tone]) -> None:
+        self._model, self._tracked = model, tracked
+        self._window, self._scope, self._fitter = model.window, model.scope, model.fitter
+
+    def run(self, may_replace: bool) -> Generator[None, None, Finding]:
+        model, tracked = self._model, self._tracked
+        fit = yield from model.grow()
+        if fit.tones:
+            yield
+        passed = self._predicting(fit)
+        failed = [tone for tone in fit.tones if tone not in passed]
+        if not passed:
+            return Finding(is_complete=not failed, gain=model.gain)
+        yield
+        replaced = self._replaced(fit, passed, failed, may_replace) if model.afresh else []
+        staying = [old for place, old in tracked.items() if place not in replaced]
+        new = [tone for tone in passed if self._is_apart(tone, staying)]
+        if not new:
+            return Finding((), (), not failed, model.gain if failed else model.gain_of(fit))
+        yield
+        whole = model.fitter_of(len(self._window.times))
+        final = yield from whole.refine(fit.tones, FINE, fit.echo is not None)
+        pairs = [pair for pair in zip(fit.tones, final.tones, strict=True) if pair[0] in new]
+        if not (model.is_plausible(final) and all(self._agree(*pair, whole) for pair in pairs)):
+            return Finding(gain=model.gain)
+        gain = model.gain_of(final)
+        tones = [
+            self._prefer_order(tone, final, whole)._replace(
+                amplitude=tone.amplitude / (gain * whole.shown(tone)[0])
+            )
+            for _, tone in pairs
+        ]
+        return Finding(tones, replaced, not failed, gain)
+
+    def _predicting(self, fit: Fit) -> list[Tone]:
+        """The tones that predict, unless they lean on a neighbour that does not."""
+        model = self._model
+        if not model.is_plausible(fit):
+            return []
+        floors = model.spectra(fit) if fit.tones else {}
+        sound = [
+            tone
+            for tone in fit.tones
+            if tone.is_order in floors
+            and tone.amplitude**2 > PROMINENCE * floors[tone.is_order].floor(tone.rate)
+            and self._is_sound(tone, fit)
+        ]
+        misses = {tone: model.miss(tone, fit) for tone in sound}
+        proven = [tone for tone in sound if misses[tone] < self._allowed_miss(tone)]
+        bases = [*proven, *self._tracked.values()]
+        # A harmonic's rate is no free choice, so it only has to help.
+        self._harmonics = [t for t in sound if misses[t] < _HELPS and self._is_harmonic(t, bases)]
+        failed = [tone for tone in fit.tones if tone not in proven + self._harmonics]
+
+        def leans(tone: Tone, other: Tone) -> bool:
+            slight = tone.amplitude * min(self._fitter.cycles(tone) / 4, 1.0) ** 2
+            return model.gap(tone, other) < NEIGHBOURHOOD and other.amplitude >= slight
+
+        return [
+            tone
+            for tone in fit.tones
+            if tone in self._harmonics or not any(leans(tone, other) for other in failed)
+        ]
+
+    def _is_harmonic(self, tone: Tone, bases: Iterable[Tone]) -> bool:
+        return any(
+            2 <= (times := round(tone.rate / base.rate)) <= _HIGHEST_HARMONIC
+            and self._model.gap(tone, base._replace(rate=times * base.rate)) < _RESOLUTION
+            for base in bases
+            if base.is_order == tone.is_order
+        )
+
+    def _is_sound(self, tone: Tone, fit: Fit) -> bool:
+        model, window = self._model, self._window
+        for other in fit.tones:
+            if other is not tone and model.gap(tone, other) < _RESOLUTION:
+                order = tone if tone.is_order else other
+                if other.is_order == tone.is_order or window.wobble(order.rate) < ALIKE:
+                    return False
+        return (
+            self._covers(tone)
+            and tone.amplitude < CANCELLING * model.spread
+            and self._scope.is_allowed(window.frequency(tone), tone.amplitude)
+            and self._fitter.shown(tone)[0] > _FAINTEST
+        )
+
+    def _allowed_miss(self, tone: Tone) -> float:
+        cycles = self._fitter.cycles(tone)
+        if tone.is_order:  # a joint that has stopped puts no prediction to the test
+            tried = tone.rate * np.ptp(self._window.angles[self._fitter.count :]) / math.tau
+            cycles = min(cycles, 2 * tried / HELD_OUT)
+        return min(LARGEST_MISS, (cycles / _CONVINCING_CYCLES) ** 2)
+
+    def _agree(self, tried: Tone, final: Tone, whole: Fitter) -> bool:
+        """Whether the held-out part left the tone as it was. Slow ones can err and cancel out."""
+        end = (self._window.times, self._window.angles)[tried.is_order][-1]
+        before, after = (
+            cmath.rect(tone.amplitude / fitter.shown(tone)[0], tone.phase_at(end))
+            for tone, fitter in ((tried, self._fitter), (final, whole))
+        )
+        allowed = _HELPS if tried in self._harmonics else 2 * self._allowed_miss(tried)
+        return abs(after - before) ** 2 < allowed * abs(before) ** 2
+
+    def _replaced(
+        self, fit: Fit, passed: list[Tone], failed: list[Tone], may_replace: bool
+    ) -> list[int]:
+        """The tracked tones that this window knows better."""
+        model, tracked = self._model, self._tracked
+        rivals = {
+            place: old
+            for place, old in tracked.items()
+            if self._covers(old) and all(model.gap(old, tone) > 1.0 for tone in failed)
+        }
+        adds = any(self._is_apart(tone, tracked.values()) for tone in passed)
+        if not (rivals and (adds or may_replace)):
+            return []
+        lost = [tone in failed and self._is_apart(tone, tracked.values()) for tone in fit.tones]
+        window = self._window
+        echo = (model.gain_of(fit) - 1.0) * (window.command + window.disturbance - window.residual)
+        ours, theirs = (
+            sum(self._fitter.held_out_power(tone, centred) for tone in (*passed, *rivals.values()))
+            for left in (fit.residual + fit.waves[lost].real.sum(axis=0), window.residual - echo)
+            for centred in [left - left[self._fitter.count :].mean()]
+        )
+        # What the tracker misses of a tone that is too slow for this window leaks into the others.
+        is_partial = any(
+            window.frequency(old) < min(map(window.frequency, passed))
+            for place, old in tracked.items()
+            if place not in rivals
+        )
+        is_lost = theirs > _LOST * sum(tone.amplitude**2 for tone in passed)
+        if ours < _IMPROVEMENT * theirs and (is_lost or not is_partial):
+            return list(rivals)
+        # A new tone unsettles the loop anyway, and has been disturbing the tracked ones.
+        refitted = [
+            at for at, old in rivals.items() if any(model.gap(old, t) < 1.0 for t in passed)
+        ]
+        return refitted if adds and ours < 0.5 * theirs else []
+
+    def _is_apart(self, tone: Tone, tracked: Iterable[Tone]) -> bool:
+        """Whether it is more than a sideband of a tracked tone, which that one's loop follows."""
+        window = self._window
+        for old in tracked:
+            frequency = window.frequency(old)
+            swept = tone.chirp * (old.origin - tone.origin) * (not old.is_order)  # since the window
+            gap = min(abs(window.frequency(tone) + more - frequency) for more in (0.0, swept))
+            if gap < min(self._scope.bandwidth, frequency / 4) and (
+                old.is_order == tone.is_order
+                or window.wobble((old if old.is_order else tone).rate) < 4 * ALIKE
+            ):
+                return False
+        return True
+
+    def _covers(self, tone: Tone) -> bool:
+        """Whether the window can show this tone."""
+        window = self._window
+        is_short = window.duration < ABOUT_THE_SPAN * self._scope.span
+        is_in_band = window.frequency(tone) * window.spacing < math.tau * BAND
+        return is_in_band and self._fitter.cycles(tone) > _FEWEST_CYCLES[is_short]
+
+    def _prefer_order(self, tone: Tone, fit: Fit, whole: Fitter) -> Tone:
+        """A tone that may as well be an order is taken for one, whose phase can be remembered."""
+        window = self._window
+        speed = window.mean_speed(whole.taper)
+        if tone.is_order or tone.chirp or not tone.rate < abs(speed) * self._scope.max_order:
+            return tone
+        origin, phase = float(whole.taper.dot(window.angles)), math.copysign(1, speed) * tone.phase
+        order = Tone(tone.rate / abs(speed), True, tone.amplitude, phase, origin)
+        hidden = math.sqrt(whole.taper.dot(fit.residual**2)) / (2 * tone.amplitude)  # in the noise
+        return order if window.wobble(order.rate) < min(max(hidden, SAME), ALIKE) else tone

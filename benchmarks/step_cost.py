@@ -1,7 +1,8 @@
 """The cost of `Loop.step`, learning included, beside pyadrc controllers stepped in turn.
 
-Each joint turns at a changing speed, against two tones in time and an order in angle. Both run in the same closed loop, sample by sample, so that they share the machine's moods. It
-prints the table of docs/performance.md, and exits with 1 if a bound is exceeded.
+Each joint turns at a changing speed, against two tones in time and an order in angle. Both run in
+the same closed loop, sample by sample, so that they share the machine's moods. It prints the table
+of docs/performance.md, and exits with 1 if a bound is exceeded.
 """
 
 import argparse

@@ -16,8 +16,8 @@ class Exosystem(ABC):
     """Estimates the disturbance from its impulses, and learns its dynamics from a stack of them."""
 
     @abstractmethod
-    def update(self, impulse: Impulse, step: float) -> None:
-        """Take the impulse that the newest sample completed, `step` seconds after the last one."""
+    def update(self, impulse: Impulse) -> None:
+        """Take the impulse that the newest sample completed."""
 
     @abstractmethod
     def resume(self, time: float, gap: float, angle: Array | None) -> None:

@@ -1,25 +1,21 @@
 """The disturbance observer: states and commands in, estimates out."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from erdo_ros.arrays import as_vector, is_usable
 from erdo_ros.config import Config
-from erdo_ros.models import Model, build_model
+from erdo_ros.models import Model
 from erdo_ros.observer.estimate import Estimate
 from erdo_ros.observer.exosystem import Exosystem
 from erdo_ros.observer.matrix import MatrixExosystem
+from erdo_ros.observer.meter import Break, ImpulseMeter
 from erdo_ros.observer.periodic import PeriodicExosystem
-from erdo_ros.observer.regressor import Impulse, build_regressor, count_differences
-from erdo_ros.sensing import Sample, Sensing
-from erdo_ros.timing import HeldSignal, SampleClock, Tick
+from erdo_ros.observer.regressor import Impulse
 
 
-class Observer:
+class Observer(ImpulseMeter):
     """Estimates the disturbance and learns its dynamics. It works beside any controller.
 
     For each sample call `update`, then `record_command` with the command that was really sent.
@@ -27,68 +23,30 @@ class Observer:
     Attributes:
         kind: `observer.exosystem`, with `auto` settled.
         estimate: the newest estimate; zero before the first sample.
-        impulse: the raw integral of the disturbance that the newest sample completed, if any.
-        clock: counts dropped samples and restarts, and knows the typical period.
-        sensing: the front end, which lets through only fresh, well-timed and sane samples.
     """
 
     def __init__(self, config: Config, model: Model | None = None) -> None:
-        self.config = config
-        self.model = model or build_model(config)
+        super().__init__(config, model)
         self.kind = config.observer.kind(self.model)
-        self.clock = SampleClock(config.state.timeout)
-        self.sensing = Sensing(config, self.model)
-        self._sample: Sample | None = None
-        self.impulse: Impulse | None = None
-        self._size = len(self.model.measured_fields)
-        self._commands = HeldSignal(np.zeros(len(self.model.joints)))
-        self._regressor = build_regressor(
-            self.model, self._commands, differences=count_differences(config, self.model)
-        )
         kind = MatrixExosystem if self.kind == "matrix" else PeriodicExosystem
         self._exosystem: Exosystem = kind(config, self.model)
         self.estimate: Estimate = self._exosystem.estimate(0.0)
 
     def update(self, t: float, x: ArrayLike) -> Estimate:
         """Take the state x stamped t. A sample that is stale, wild or out of order is skipped."""
-        stamp, self.impulse = float(t), None
-        self._sample = self.sensing.read(stamp, as_vector("x", x, self._size), self._sample)
-        t, state, is_fresh, shift, usable = self._sample
-        if not is_fresh:
-            self.estimate = self._exosystem.estimate(stamp)
-            return self.estimate
-        previous = self.clock.time
-        tick = self.clock.advance(t, usable)
-        if tick is Tick.DROP:
-            return self.estimate
-        if shift is not None:
-            tick = Tick.RESUME
-            self._exosystem.shift(shift)
-        if tick is Tick.STEP:
-            self.impulse = self._regressor.step(previous, t, state)
-            if self.impulse is not None and not is_usable(self.impulse.value):
-                self.impulse, tick = None, Tick.RESUME  # the model has no value at this state
-        if self.impulse is not None:
-            self._exosystem.update(self.impulse, t - previous)
-        elif tick is not Tick.STEP:
-            self._regressor.start(state)
-            self._exosystem.resume(
-                t, t - previous if tick is Tick.RESUME else math.inf, self._regressor.angle
-            )
-        self.estimate = self._exosystem.estimate(stamp)
+        reading = self.measure(t, x)
+        return self.estimate if self.is_dropped else self.take(float(t), reading)
+
+    def take(self, t: float, reading: Impulse | Break | None) -> Estimate:
+        """Learn from what an `ImpulseMeter` made of the sample stamped t, unless it dropped it."""
+        if type(reading) is Impulse:
+            self._exosystem.update(reading)
+        elif isinstance(reading, Break):
+            if reading.shift is not None:
+                self._exosystem.shift(reading.shift)
+            self._exosystem.resume(reading.time, reading.gap, reading.angle)
+        self.estimate = self._exosystem.estimate(t)
         return self.estimate
-
-    def record_command(self, t: float, u: ArrayLike) -> None:
-        """The command u answers the sample stamped t, and acts from `command.delay` later."""
-        command = as_vector("u", u, len(self.model.joints))
-        if math.isfinite(t) and is_usable(command):
-            t -= self.sensing.lag
-            self.sensing.record_command(t, command)
-            self._commands.hold(t + self.config.command.delay, command)
-
-    def rezero(self, offset: ArrayLike) -> None:
-        """Announce that the positions are about to step by `offset` with no motion (homing)."""
-        self.sensing.rezero(offset)
 
     def retune(self, config: Config) -> None:
         """Take new values of the live parameters. The stack and the tones stay."""

@@ -8,6 +8,7 @@ import numpy as np
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.models import AffineModel, Mechanism, Model
+from erdo_ros.observer.velocity_lag import VelocityLag
 from erdo_ros.timing import HeldSignal
 
 
@@ -18,17 +19,21 @@ class Impulse(NamedTuple):
         value: the integral of w, one value a channel.
         duration: the integral of 1 over the same window, s.
         time: the window's centre, s.
+        step: the time between the two newest samples, s.
         response: the part of `value` that was measured; for a mechanism, the change of momentum.
         command: the command's part of `response`, had the model been right.
         angle: the joints' unwrapped position at the centre; None where nothing goes by it.
+        lag: how long before `time` all this really happened, where the velocity is late, s.
     """
 
     value: Array
     duration: float
     time: float
+    step: float
     response: Array
     command: Array
     angle: Array | None = None
+    lag: float = 0.0
 
 
 class Regressor(ABC):
@@ -71,7 +76,7 @@ class AffineRegressor(Regressor):
         self._x = x
         value = self._inverse @ (change - step * (f + g @ u))
         response, command = self._inverse @ change, step * self._inverse @ (g @ u)
-        return Impulse(value, step, end - 0.5 * step, response, command)
+        return Impulse(value, step, end - 0.5 * step, step, response, command)
 
 
 class MechanismRegressor(Regressor):
@@ -103,27 +108,36 @@ class MechanismRegressor(Regressor):
 
 
 class MeasuredRegressor(MechanismRegressor):
-    """The change of momentum, less what the command and the model explain."""
+    """The change of momentum, less what the command and the model explain.
+
+    An order's phase goes by the angle, so there a late velocity is matched with the angle and the
+    command of its own time.
+    """
+
+    def __init__(self, model: Mechanism, commands: HeldSignal, with_angle: bool) -> None:
+        super().__init__(model, commands, with_angle)
+        self._lag = VelocityLag()
 
     def start(self, x: Array) -> None:
         q, v = x[: self._count], x[self._count :]
         self._start_at(q)
+        self._lag.restart()
         self._momentum = self._model.momentum(q, v)
         self._drift = self._model.momentum_drift(q, v)
 
     def step(self, start: float, end: float, x: Array) -> Impulse:
-        step = end - start
+        step, lag = end - start, self._lag.seconds
         q, v = x[: self._count], x[self._count :]
         momentum, drift = self._model.momentum(q, v), self._model.momentum_drift(q, v)
-        command = self._commands.integrals(start, end)[0]
-        explained = command + 0.5 * step * (drift + self._drift)
+        command = self._commands.integrals(start - lag, end - lag)[0]
         response = momentum - self._momentum
-        self._momentum, self._drift = momentum, drift
-        angle = None
+        value = response - command - 0.5 * step * (drift + self._drift)
+        self._momentum, self._drift, angle = momentum, drift, None
         if self._with_angle:
             travel = self._travel_to(q)
-            angle = self._angle - 0.5 * travel
-        return Impulse(response - explained, step, end - 0.5 * step, response, command, angle)
+            angle = self._angle - (0.5 + lag / step) * travel
+            self._lag.watch(step, travel, v)
+        return Impulse(value, step, end - 0.5 * step, step, response, command, angle, lag)
 
 
 class DerivedRegressor(MechanismRegressor):
@@ -149,7 +163,7 @@ class DerivedRegressor(MechanismRegressor):
             return None
         response, command = momentum - last[1], last[3] + falling
         value = response - command - drift - last[2]
-        return Impulse(value, 0.5 * (last[0] + step), start, response, command, angle)
+        return Impulse(value, 0.5 * (last[0] + step), start, step, response, command, angle)
 
 
 class SetPointRegressor(MechanismRegressor):
@@ -166,7 +180,7 @@ class SetPointRegressor(MechanismRegressor):
         set_point = self._commands.integrals(start, end)[0] / step
         gap, angle = self._model.short_way(q - back - set_point), self._angle - back
         return Impulse(
-            step * gap, step, end - 0.5 * step, step * angle, step * (angle - gap), angle
+            step * gap, step, end - 0.5 * step, step, step * angle, step * (angle - gap), angle
         )
 
 

@@ -48,8 +48,8 @@ class MatrixExosystem(Exosystem):
         self._surprises = 0
         self._restart_filter(np.zeros(channels))
 
-    def update(self, impulse: Impulse, step: float) -> None:
-        a = self._settings.bandwidth
+    def update(self, impulse: Impulse) -> None:
+        a, step = self._settings.bandwidth, impulse.step
         kept = math.exp(-a * step)
         lag = -math.expm1(-a * step) / a
         before = self._signals

@@ -33,7 +33,6 @@ class Admission:
     Attributes:
         max_order: 0 where orders are not learned.
         caution: for each channel, the largest share of the bandwidth that it may use.
-        encoder_step: for each joint; 0 where none is known.
     """
 
     def __init__(self, config: Config, model: Model, differences: int) -> None:
@@ -47,7 +46,7 @@ class Admission:
         ]
         self._model, self._takes_efforts = model, differences > 0
         self._is_tuned = response.is_measured
-        self._inertia = self.encoder_step = np.zeros(len(names))
+        self._inertia, self._encoder_step = np.zeros(len(names)), np.full(len(names), math.inf)
         self._limit = np.full(len(names), math.inf)
         if model.is_mechanism and self._takes_efforts:
             self._limit = config.command.limits(model)
@@ -60,6 +59,12 @@ class Admission:
             units = np.eye(len(position))
             self._inertia = np.diag([self._model.momentum(position, unit) for unit in units])
 
+    def look_for_steps(self, angles: Array, bends: Array) -> None:
+        """At any speed, the second differences of an encoder's counts are whole counts."""
+        rounding = 1e-13 * (1.0 + np.abs(angles[:, :1]))
+        finest = np.minimum.reduce(bends, axis=1, initial=np.inf, where=bends > rounding)
+        self._encoder_step = np.minimum(self._encoder_step, finest)
+
     def among(self, tones: Iterable[Tone]) -> list[Tone]:
         """The largest of those whose kind is learned."""
         kept = [tone for tone in tones if (self.max_order if tone.is_order else self.in_time)]
@@ -68,10 +73,11 @@ class Admission:
     def allows(self, channel: int, now: float, frequency: float, amplitude: float) -> bool:
         """`frequency` is in rad/s, and `amplitude` as the stack shows it."""
         stiffness = self._inertia[channel] * frequency**2 if self._takes_efforts else 1.0
+        step = self._encoder_step[channel]
         largest = _LARGEST[self._may_ring(frequency)] * self._limit[channel]
         return (
             self._band[0][channel] <= frequency <= self._band[1][channel]
-            and stiffness * self.encoder_step[channel] < amplitude < largest
+            and stiffness * (step if step < math.inf else 0.0) < amplitude < largest
             and not any(now < ban.start + ban.length for ban in self._bans_at(channel, frequency))
         )
 

@@ -15,34 +15,36 @@ class Blocking:
 
     Attributes:
         blocked: for each joint; None where none is.
+        bias: each joint's where it stopped.
     """
 
     def __init__(self, limits: Array) -> None:
         self._least = np.where(np.isfinite(limits), _OF_LIMIT * limits, 0.0)
-        self._angle = self._bias = np.full(len(limits), np.nan)  # where each joint stopped
+        self._angle = self.bias = np.full(len(limits), np.nan)
         self.blocked: Mask | None = None
 
-    def watch(self, angles: Array, bias: Array, amplitudes: Array) -> None:
-        """Take a block's angles and the tones' amplitudes, one row a joint."""
+    def watch(self, angles: Array, bends: Array, bias: Array, amplitudes: Array) -> None:
+        """Take a block's angles and their second differences' sizes, one row a joint."""
         if not amplitudes.size:
             self.blocked = None
             return
-        bends = np.abs(angles[:, 2:] - 2 * angles[:, 1:-1] + angles[:, :-2])
         noise = bends.sum(axis=1) / max(bends.shape[1], 1) + 1e-13 * np.abs(angles[:, 0])
         is_still = np.abs(angles - self._angle[:, None]).max(axis=1) <= _STRAY * noise
-        self._angle = np.where(is_still, self._angle, angles.mean(axis=1))
-        self._bias = np.where(is_still, self._bias, bias)
+        self._angle = np.where(is_still, self._angle, angles.sum(axis=1) / angles.shape[1])
+        self.bias = np.where(is_still, self.bias, bias)
         largest = amplitudes.max(axis=1)
-        blocked = np.abs(bias - self._bias) > np.maximum(_OF_TONE * largest, self._least)
+        blocked = np.abs(bias - self.bias) > np.maximum(_OF_TONE * largest, self._least)
         blocked &= largest > 0
         if self.blocked is not None:
             blocked |= self.blocked & is_still
         self.blocked = blocked if blocked.any() else None
 
     def coast(
-        self, duration: float, missed: Array, bias: Array, command: Array
+        self, durations: Array, missed: Array, bias: Array, command: Array
     ) -> tuple[Array, Array, Array]:
         """The same three, with the effort that holds a joint counted as a part of its command."""
-        assert self.blocked is not None
-        held = self.blocked * (missed + duration * (bias - self._bias))
-        return missed * ~self.blocked, np.where(self.blocked, self._bias, bias), command + held
+        if self.blocked is None:
+            return missed, bias, command
+        blocked, stopped = self.blocked[:, None], self.bias[:, None]
+        held = blocked * (missed + durations * (bias - stopped))
+        return missed * ~blocked, np.where(blocked, stopped, bias), command + held

@@ -1,11 +1,12 @@
 """A bias and tones on each channel, sample by sample."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from erdo_ros.arrays import Array, ComplexArray, is_usable, row_sums
+from erdo_ros.arrays import Array, ComplexArray, is_usable
 from erdo_ros.config import Config
 from erdo_ros.models import Model
 from erdo_ros.models.response import read_responses
@@ -14,14 +15,16 @@ from erdo_ros.observer.exosystem import EntriesCopy, Exosystem
 from erdo_ros.observer.periodic import memory
 from erdo_ros.observer.periodic.admission import Admission
 from erdo_ros.observer.periodic.blocking import Blocking
-from erdo_ros.observer.periodic.blocks import BlockBuffer
+from erdo_ros.observer.periodic.blocks import Batch, BlockBuffer
 from erdo_ros.observer.periodic.classical import ClassicalObserver
 from erdo_ros.observer.periodic.learner import Learner
+from erdo_ros.observer.periodic.oscillators import Oscillators
 from erdo_ros.observer.periodic.path import Sampling, SecondaryPath
 from erdo_ros.observer.periodic.tone import Tone
 from erdo_ros.observer.regressor import Impulse, count_differences
 
-_BLOCK_TIME, _LARGEST_BLOCK = 0.024, 32  # s, samples
+_BLOCK_TIME, _LARGEST_BLOCK = 0.032, 32  # s, samples
+_SLICE = 0.001  # s of stamps for each slice of the work on a block
 _FIRST_STEPS = 12  # from which the period is taken
 _LONGEST_COAST = 5.0  # s without samples, after which a tone's phase is lost
 
@@ -38,63 +41,68 @@ class PeriodicExosystem(Exosystem):
         self._is_told = self._is_constant or bool(config.observer.frequencies)
         self._nothing = self._angle = np.zeros(self._count)
         self._origin = self._time = 0.0  # stamps: the learner's zero, and the newest impulse's
+        self._lag = 0.0
+        self._phasors: ComplexArray
         self._path: SecondaryPath | None = None
         self._buffer: BlockBuffer | None = None
+        self._tracking: Iterator[None] | None = None
         self._durations: list[float] = []
         self._blocking = Blocking(config.command.limits(model))
         self.clear()
 
-    def update(self, impulse: Impulse, step: float) -> None:
-        self._time, time, duration = impulse.time, impulse.time - self._origin, impulse.duration
+    def update(self, impulse: Impulse) -> None:
+        self._time, self._lag, time = impulse.time, impulse.lag, impulse.time - self._origin
         if impulse.angle is not None:
             self._angle = impulse.angle
-        bias, tones = self._classical.bias, self._nothing
+        expected = bias = self._classical.bias
         if self._phasors.size:
-            self._turn()
-            tones = row_sums((self._phasors * self._hold_gains).real)
-        missed = impulse.value - duration * (bias + tones)
-        self._classical.correct(missed, step)
+            self._phasors = self._oscillators.at(time, self._angle)
+            expected = bias + self._oscillators.shown(self._phasors)
+        self._classical.correct(impulse.value - impulse.duration * expected, impulse.step)
         if (buffer := self._buffer) is None:
             self._await_period(impulse)
             return
-        command = impulse.command
-        if self._blocking.blocked is not None:
-            missed, bias, command = self._blocking.coast(duration, missed, bias, command)
-        buffer.append((time, duration, missed, bias, tones, command, impulse.response, self._angle))
-        if time >= buffer.due:
-            self._learn(buffer)
+        buffer.append(time, impulse, self._angle, bias)
+        if self._tracking is not None:
+            self._track(math.inf if time >= buffer.due else impulse.step)
+        elif time >= buffer.due:
+            self._tracking = self._learn(buffer)
+            self._track(impulse.step)
         elif waiting := len(self._learner.slices):  # spread over the samples until the next block
-            self._learner.work(min(math.ceil(waiting * step / (buffer.due - time)), waiting))
+            share = impulse.step / (buffer.due - time)
+            self._learner.work(min(math.ceil(waiting * share), waiting))
 
-    def _learn(self, buffer: BlockBuffer) -> None:
-        for block in buffer.blocks():
-            self._learner.learn(block)
-            if self._model.is_mechanism:
-                amplitudes = self._learner.tracker.amplitude
-                self._blocking.watch(block.angles, self._classical.bias, amplitudes)
-        self._admission.encoder_step = buffer.encoder_step
+    def _track(self, seconds: float) -> None:
+        """Go on with the newest block, for as many slices as these seconds of stamps allow."""
+        for done, _ in enumerate(self._tracking or (), start=1):
+            if (done + 0.5) * _SLICE > seconds:
+                return
+        self._tracking = None
+
+    def _learn(self, buffer: BlockBuffer) -> Iterator[None]:
+        batch, learner = buffer.take(), self._learner
+        blocks = list(buffer.blocks(batch, self._oscillators))
+        for block in blocks:
+            yield
+            yield from learner.learn(block)
         self._take_tones()
         if not is_usable(self._phasors.view(float).ravel()):  # absurd input has broken a loop
             self.clear()
         elif buffer.has_another_rate:
             self._interrupt()
+        elif self._model.is_mechanism:
+            learner.slices.appendleft(self._watch_encoders(batch))
 
-    def _turn(self) -> None:
-        tracker = self._learner.tracker
-        turns = self._time_rates * (self._time - self._origin - tracker.time)
-        if self._orders is not None:
-            turns += self._orders * (self._angle - tracker.angle)[:, None]
-        self._phasors: ComplexArray = self._block_phasors * np.exp(turns)
+    def _watch_encoders(self, batch: Batch) -> Iterator[None]:
+        angles, amplitudes = batch.angles, self._learner.tracker.amplitude
+        bends = np.abs(angles[:, 2:] - 2 * angles[:, 1:-1] + angles[:, :-2])
+        self._admission.look_for_steps(angles, bends)
+        self._blocking.watch(angles, bends, batch.bias[:, -1], amplitudes)
+        yield
 
     def _take_tones(self) -> None:
-        """What each sample needs of the tracker until its next block."""
-        tracker = self._learner.tracker
-        self._block_phasors = tracker.amplitude * np.exp(1j * tracker.phase)
-        orders = 1j * tracker.rate * tracker.is_order
-        self._time_rates = 1j * tracker.rate - orders
-        self._orders = orders if tracker.is_order.any() else None
-        self._hold_gains = self._path.hold_gain(tracker.frequency) if self._path else 1.0
-        self._turn()
+        self._oscillators = Oscillators(self._learner.tracker, self._path)
+        self._phasors = self._oscillators.at(self._time - self._origin, self._angle)
 
     def _await_period(self, impulse: Impulse) -> None:
         """Start the learner, once the first steps have told the sampling."""
@@ -105,10 +113,11 @@ class PeriodicExosystem(Exosystem):
             return
         durations = np.array(self._durations)
         period = float(durations[durations < 3 * np.median(durations)].mean())
-        block = min(max(round(_BLOCK_TIME / period), 1), _LARGEST_BLOCK)
-        sampling = Sampling(period, block, self._config.command.delay, self._differences)
-        self._path = SecondaryPath(read_responses(self._config, self._count), sampling)
-        self._buffer = BlockBuffer(sampling, self._count)
+        if self._path is None or abs(period / self._path.sampling.period - 1) > 1e-4:
+            block = min(max(round(_BLOCK_TIME / period), 1), _LARGEST_BLOCK)
+            sampling = Sampling(period, block, self._config.command.delay, self._differences)
+            self._path = SecondaryPath(read_responses(self._config, self._count), sampling)
+        self._buffer = BlockBuffer(self._path.sampling, self._blocking)
         self._admission.start(self._angle)
         self._learner.tracker.rebase(self._time - self._origin, self._angle)
         self._origin = self._time
@@ -116,7 +125,7 @@ class PeriodicExosystem(Exosystem):
         self._take_tones()
 
     def _interrupt(self) -> None:
-        self._buffer, self._durations = None, []
+        self._buffer, self._tracking, self._durations = None, None, []
 
     def resume(self, time: float, gap: float, angle: Array | None) -> None:
         self._classical.restart()
@@ -134,13 +143,14 @@ class PeriodicExosystem(Exosystem):
         self._learner.shift(offset)
 
     def estimate(self, time: float) -> ToneEstimate:
-        tracker, ranked = self._learner.tracker, self._is_told or self._learner.has_searched
-        state = (time, ranked, self._classical.bias, self._phasors, tracker.rate, self._time)
+        tones, ranked = self._oscillators, self._is_told or self._learner.has_searched
+        origin = self._time - self._lag
+        state = (time, ranked, self._classical.bias, self._phasors, tones.rates, origin)
         if self._only_orders:
-            return ToneEstimate(*state, self._angle, tracker.speed)
-        if self._orders is None:
+            return ToneEstimate(*state, self._angle, tones.speed)
+        if tones.is_order is None:
             return ToneEstimate(*state)
-        return ToneEstimate(*state, self._angle, tracker.speed, tracker.is_order)
+        return ToneEstimate(*state, self._angle, tones.speed, tones.is_order)
 
     def retune(self, config: Config) -> None:
         self._config = config
@@ -199,3 +209,4 @@ class PeriodicExosystem(Exosystem):
         self._saved_entries = list(snapshot["entries"])
         self._begin([self._admission.among(row) for row in tones], bool(self._saved_entries))
         self._learner.tracker.speed = speeds  # until there are samples, so that orders show in Hz
+        self._take_tones()

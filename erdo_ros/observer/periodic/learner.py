@@ -10,10 +10,10 @@ import numpy as np
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.observer.periodic.admission import Admission
-from erdo_ros.observer.periodic.blocks import Block
 from erdo_ros.observer.periodic.model_order import Scope
 from erdo_ros.observer.periodic.monitor import Monitor
-from erdo_ros.observer.periodic.path import SecondaryPath
+from erdo_ros.observer.periodic.oscillators import FADE
+from erdo_ros.observer.periodic.path import Block, SecondaryPath
 from erdo_ros.observer.periodic.ripple import Anchors
 from erdo_ros.observer.periodic.search import TRANSIENT, Search, Situation, spans_of
 from erdo_ros.observer.periodic.stack import HistoryStack
@@ -24,9 +24,10 @@ from erdo_ros.observer.periodic.validation import Finding
 # Slices a second of stamps, for one channel's search and for all of them together.
 _SLICES, _ALL_SLICES = 250.0, 600.0
 _REVIEW = 0.09  # s between two additions to the stack
-_MOST_FORGETTING = 0.2  # in one block
+_MOST_FORGETTING = 0.26  # in one block
 _TUNED_WIDTH = 2.0  # times `observer.tone_bandwidth`, which a measured response allows
 _GRACE = 3.0  # time constants, in which a tone of known rate finds its phasor
+_FAINTEST = 0.03  # of the rigid model's answer to an effort; with less a tone is out of reach
 _OUSTS = 2.0  # times the smallest tone's amplitude, for a new one to take its place
 
 
@@ -86,16 +87,15 @@ class Learner:
         self._failures: list[tuple[int, int, bool]] = []  # channel, place, and whether it ran away
         self.slices.clear()
 
-    def learn(self, block: Block) -> None:
-        """Do what the next sample's tones depend on, and leave the rest in `slices`."""
+    def learn(self, block: Block) -> Iterator[None]:
+        """Do what the tones depend on, yielding between slices, and leave the rest in `slices`."""
         self.work(len(self.slices))
         tracker, monitor = self.tracker, self._monitor
         bandwidth = min(self._bandwidth, _MOST_FORGETTING / (self._step * self._widest))
         widest = (bandwidth * self._widest) * self._admission.caution[:, None]
-        flat = tracker.update(block, bandwidth * monitor.share, widest, monitor.clarity)
-        is_changing = self._failures or any(search.finding for search in self._searches)
-        if is_changing or tracker.time < TRANSIENT:
-            self._change_tones()
+        flat = yield from tracker.update(block, bandwidth * monitor.share, widest, monitor.clarity)
+        if self._failures or any(search.finding for search in self._searches):
+            yield from self._change_tones()
         else:
             self.slices.append(self._watch())
         if self._is_told:
@@ -114,18 +114,22 @@ class Learner:
         tracker, monitor, now = self.tracker, self._monitor, self.tracker.time
         fails, runs_away = monitor.watch(tracker, self._step)
         self._failures = [(*at, runs_away[at]) for at in zip(*fails.nonzero(), strict=True)]
-        for index in monitor.surprised.nonzero()[0].tolist():
-            self._searches[index].note_surprise(now)
-        for index in monitor.louder.nonzero()[0].tolist():
-            self._searches[index].note_change(now)
+        for index in (monitor.surprised | monitor.louder).nonzero()[0].tolist():
+            search, is_tracking = self._searches[index], bool(tracker.rate[index].any())
+            if monitor.surprised[index] or not is_tracking:
+                search.note_surprise(now, is_tracking)
+            else:
+                search.note_change(now)
         if now < TRANSIENT:  # a remembered order that is worse than none: the zero has moved
             power = (tracker.amplitude**2).sum(axis=1)
             tracker.doubt(2 * (np.abs(monitor.fast) ** 2).sum(axis=1) > power)
         yield
 
-    def _change_tones(self) -> None:
+    def _change_tones(self) -> Iterator[None]:
+        """Withdraw the tones that failed in the block before, and install those that were found."""
         tracker, failures = self.tracker, self._failures
-        next(self._watch())
+        yield
+        yield from self._watch()
         for index, place, ran_away in failures:
             frequency = abs(tracker.frequency[index, place])
             self._admission.withdrawn(index, frequency, tracker.time, ran_away)
@@ -161,14 +165,16 @@ class Learner:
             self._span,
             self._bandwidth * self._widest,
             not self._is_tuned,
+            _FAINTEST * (self._path.sampling.differences > 0),
             partial(self._path.flat_gain, index),
             partial(admission.allows, index, self.tracker.time),
         )
         return Situation(scope, self.tracker.tones(index), self._monitor.is_following(index))
 
     def _install(self, index: int, finding: Finding) -> None:
-        tracker = self.tracker
-        for place in tracker.tones(index).keys() & finding.replaced:
+        tracker, before = self.tracker, self.tracker.tones(index)
+        running = np.abs(tracker.frequency[index, list(before)])
+        for place in before.keys() & finding.replaced:
             tracker.remove(index, place)
         for tone in sorted(finding.tones, key=lambda tone: -tone.amplitude):
             if len(tones := tracker.tones(index)) >= self._admission.max_tones:
@@ -178,6 +184,9 @@ class Learner:
                 tracker.remove(index, smallest)
             place = tracker.add(index, tone)
             self._monitor.admit(tracker, index, place, grace=0.0)
+            is_new = (abs(running - abs(tracker.frequency[index, place])) > self._bandwidth).all()
+            if is_new and not self._path.sampling.differences:
+                tracker.faded_in[index, place] = tracker.time + FADE
             self._anchors.drop(index, place)
             self._searches[index].note_installation(tracker.time, finding)
             tracker.expect_transient(index, finding.gain, TRANSIENT * (not self._is_tuned))

@@ -51,6 +51,7 @@ class Scope:
         span: `history.span`.
         bandwidth: the tracker's widest, rad/s.
         fits_echo: whether our commands may leave an echo that is no part of the disturbance.
+        faintest: the least `gain` through which a tone is cancelled.
         gain: from a tone to the stack, at frequencies in rad/s.
         is_allowed: from a frequency in rad/s and an amplitude in the stack.
     """
@@ -61,6 +62,7 @@ class Scope:
     span: float
     bandwidth: float
     fits_echo: bool
+    faintest: float
     gain: Callable[[Array], ComplexArray]
     is_allowed: Callable[[float, float], bool]
 

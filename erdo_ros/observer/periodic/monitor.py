@@ -20,7 +20,7 @@ _RUNAWAY, _SIZE_MEMORY = 3.0, 5.0  # times its mean amplitude over so many s
 
 _LOUDER = 8.0  # times the residual's usual power: there may be something new
 
-_TABLES = ("fast", "slow", "share", "clarity", "grace")
+_TABLES: tuple[str, ...] = ("fast", "slow", "share", "clarity", "grace")
 _TABLES += ("_usual", "_weight", "_misfit", "_size", "_coherence")
 
 
@@ -117,7 +117,8 @@ class Monitor:
         self._size += memory * (amplitude - self._size)
         runs_away = amplitude > _RUNAWAY * self._size
         if (is_new := is_judged & (self._weight < _NEW)).any():
-            # The transient of a large tone shows at its small neighbours.
+            # What is missed of a large tone shows at its small neighbours too.
             size = np.maximum(amplitude, amplitude.max(axis=1, keepdims=True) / 4)
-            runs_away |= is_new & (np.abs(self.slow) > _WORSE * size)
+            miss = np.abs(self.slow)
+            runs_away |= is_new & (miss > _WORSE * size) & (miss == miss.max(axis=1, keepdims=True))
         return runs_away | (is_judged & (self._misfit > _WORST_MISFIT)), runs_away

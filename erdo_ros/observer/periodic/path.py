@@ -22,6 +22,8 @@ _HIGH_PASS = 6.0  # rad/s
 _LOW_PASS = 180.0  # rad/s
 # Gains are looked up at these frequencies, in rad a sample. They lie 0.8% apart, but near zero.
 _GRID = math.tau * np.sinh(np.linspace(-8, 8, 2001)) / math.sinh(8)
+_FITTED = np.concatenate((np.geomspace(1e-3, 0.2, 100), np.linspace(0.21, 3.0, 100)))  # likewise
+_SPARE = 0.4j  # a pole that gives the fit two more taps
 
 Biquad = tuple[float, float, float, float, float]
 """b0, b1, b2, a1 and a2."""
@@ -46,6 +48,23 @@ class Sampling(NamedTuple):
     differences: int
 
 
+class Block(NamedTuple):
+    """Axes: channel, sample. All but `times` and `angles` are means under an impulse's window.
+
+    Attributes:
+        measured: the command plus the disturbance, as the rigid model sees them.
+        predicted: the tracker's tones.
+        net: the command, less what the model says that friction and gravity take.
+    """
+
+    times: Array
+    angles: Array
+    measured: Array
+    command: Array
+    predicted: Array
+    net: Array
+
+
 class SecondaryPath:
     """Every channel's filters, as one matrix that runs a whole block of many signals.
 
@@ -55,23 +74,22 @@ class SecondaryPath:
 
     def __init__(self, responses: Sequence[Response], sampling: Sampling) -> None:
         self.sampling, period = sampling, sampling.period
-        self._direct = np.array([response.direct for response in responses])
-        self._modes = _table([_modes(each, period) for each in responses], _BLOCK)
+        self._modes = _table([_modes(each, sampling) for each in responses], _BLOCK)
         self._notches = _table([_notches(each, period) for each in responses], _PASS)
         self._weighting = _table([_weighting(sampling)] * len(responses), _PASS)
         self.states = 2 * (len(self._modes) + len(self._notches) + len(self._weighting))
         self._matrix = self._block_matrix()
-        self._grid, self._hold_gains = _GRID / period, _hold_gains(sampling)
+        self._grid, self._hold_gains = _GRID / period, _hold_gains(sampling, _GRID)
         self._flat_gains: dict[int, ComplexArray] = {}
 
     def run(self, states: Array, measured: Array, command: Array) -> tuple[Array, Array, Array]:
         """New states, the weighted and the flat output. Axes: channel, state or sample, signal.
 
-        `measured` may have fewer signals than `command`; it is zero for the rest.
+        `measured` is added to the first two signals.
         """
         edge = self.states + self.sampling.block
         out = self._matrix[:, :, :edge] @ np.concatenate((states, command), axis=1)
-        out[:, :, : measured.shape[2]] += self._matrix[:, :, edge:] @ measured
+        out[:, :, :2] += self._matrix[:, :, edge:] @ measured[:, :, None]
         return out[:, : self.states], out[:, self.states : edge], out[:, edge:]
 
     def hold_gain(self, frequencies: Array) -> ComplexArray:
@@ -85,7 +103,7 @@ class SecondaryPath:
         """From a tone to the flat output, at these frequencies in rad/s."""
         if channel not in self._flat_gains:
             back = np.exp(-1j * self.sampling.period * self._grid)
-            response = self._direct[channel] + _gains(self._modes[:, :, channel], back).sum(axis=0)
+            response = _gains(self._modes[:, :, channel], back).sum(axis=0)
             notches = _gains(self._notches[:, :, channel], back).prod(axis=0)
             self._flat_gains[channel] = response * notches * self._hold_gains
         return np.interp(frequencies, self._grid, self._flat_gains[channel])
@@ -101,10 +119,10 @@ class SecondaryPath:
     def _block_matrix(self) -> Array:
         """Found by running the filters on every unit state and input at once."""
         count, block = self.states, self.sampling.block
-        units = np.repeat(np.eye(count + 2 * block)[:, None], len(self._direct), axis=1)
+        units = np.repeat(np.eye(count + 2 * block)[:, None], self._modes.shape[2], axis=1)
         states, command, measured = np.split(units, [count, count + block])
         pairs = iter(states.reshape(-1, 2, *states.shape[1:]))
-        signal = measured + self._direct[:, None] * command
+        signal = measured
         for section in self._modes:
             signal = signal + _filter(section, command, next(pairs))
         for section in self._notches:
@@ -138,16 +156,28 @@ def _table(channels: Sequence[list[Biquad]], filler: Biquad) -> Array:
     return np.reshape(rows, (len(channels), count, 5)).transpose(1, 2, 0)
 
 
-def _modes(response: Response, period: float) -> list[Biquad]:
-    """By a first-order hold, which keeps each mode's phase."""
-    sections = []
-    for pole, residue in zip(response.poles, response.residues, strict=True):
-        z = np.exp(pole * period)
-        now = (z - 1 - pole * period) / (pole * pole * period)
-        before = (z - 1) / pole - now
-        taps = np.convolve([now, before], [1, -z.conjugate()]) * residue * (1 + (pole.imag > 0))
-        sections.append((*taps.real, -2 * z.real, abs(z) ** 2))
-    return sections
+def _modes(response: Response, sampling: Sampling) -> list[Biquad]:
+    """Sections in parallel, with the response's poles and numerators that are fitted to it.
+
+    A hold equivalent would fold its fast modes into the band, and bury its antiresonances.
+    """
+    if not response.poles.size:
+        return [(response.direct, 0.0, 0.0, 0.0, 0.0)]
+    roots = np.exp(response.poles * sampling.period)
+    rates = np.concatenate((_FITTED, np.abs(np.angle(roots))))
+    wanted, back = response(rates / sampling.period), np.exp(-1j * rates)
+    if not sampling.differences:  # the mean of two positions stands for that of the step between
+        wanted *= np.cos(rates / 2) * np.sinc(rates / math.tau) ** 2
+        wanted /= _hold_gains(sampling, rates) + 1e-9
+    poles = [(-2 * z.real, abs(z) ** 2) if z.imag else (-z.real, 0.0) for z in (*roots, _SPARE)]
+    shapes = [1 / (1 + back * (a1 + back * a2)) for a1, a2 in poles]
+    basis = np.array([back**0, back, back**2, *(it * back**tap for it in shapes for tap in (0, 1))])
+    weights = 1 / ((np.abs(wanted) + 0.01 * np.median(np.abs(wanted))) * (1 + rates**6))
+    rows, target = (basis * weights).view(float), (wanted * weights).view(float)
+    sizes = np.linalg.norm(rows, axis=1)
+    b0, b1, b2, *taps = np.linalg.lstsq(rows.T / sizes, target, rcond=1e-7)[0] / sizes
+    pairs = zip(taps[::2], taps[1::2], poles, strict=True)
+    return [(b0, b1, b2, 0.0, 0.0), *((now, before, 0.0, *pole) for now, before, pole in pairs)]
 
 
 def _notches(response: Response, period: float) -> list[Biquad]:
@@ -169,7 +199,7 @@ def _weighting(sampling: Sampling) -> list[Biquad]:
     return [(1.0, -1.0, 0.0, -slow, 0.0), (low_pass.sum(), 0.0, 0.0, low_pass[1], low_pass[2])]
 
 
-def _hold_gains(sampling: Sampling) -> ComplexArray:
+def _hold_gains(sampling: Sampling, rates: Array) -> ComplexArray:
     """The sum over the holds under an impulse's window, each by its share and its lead."""
     edges = np.arange(-2.0, 2.0) + (sampling.delay / sampling.period) % 1.0
     if sampling.differences == 2:  # a triangle about a sample
@@ -178,5 +208,5 @@ def _hold_gains(sampling: Sampling) -> ComplexArray:
     else:  # a box between two samples
         edges = edges + 0.5
         below = np.clip(edges, -0.5, 0.5)
-    turned = np.exp(1j * np.outer(_GRID, edges[:-1] + 0.5))
-    return turned.dot(np.diff(below)) * np.sinc(_GRID / math.tau)
+    turned = np.exp(1j * np.outer(rates, edges[:-1] + 0.5))
+    return turned.dot(np.diff(below)) * np.sinc(rates / math.tau)

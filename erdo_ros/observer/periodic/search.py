@@ -10,7 +10,7 @@ from typing import NamedTuple
 from erdo_ros.observer.periodic.model_order import HELD_OUT, ModelOrder, Scope
 from erdo_ros.observer.periodic.stack import FEWEST_ENTRIES, HistoryStack, Level, Window
 from erdo_ros.observer.periodic.tone import Tone
-from erdo_ros.observer.periodic.validation import ABOUT_THE_SPAN, Finding, Validation
+from erdo_ros.observer.periodic.validation import Finding, Validation
 
 TRANSIENT = 0.3
 """Seconds for which the loop is left to settle after its command has changed."""
@@ -82,7 +82,7 @@ class Search:
     ) -> None:
         self._channel, self._spans, self._situation = channel, spans, situation
         self._slice_time, self._differences = slice_time, differences
-        self._searched = [-math.inf] * len(spans)
+        self._searched, self._span = [-math.inf] * len(spans), situation().scope.span
         self._changed = 0.0  # the last event of any kind
         self._installed = self._surprised = self._onset = -math.inf
         self._gain = 1.0  # as `Finding.gain`, from the newest fit that showed it
@@ -94,9 +94,11 @@ class Search:
     def note_change(self, now: float) -> None:
         self._changed, self._is_explained = now, False
 
-    def note_surprise(self, now: float) -> None:
+    def note_surprise(self, now: float, is_tracking: bool) -> None:
         """The disturbance has changed at once. What came before the onset only misleads."""
-        if now - max(self._surprised, self._installed + TRANSIENT) > TRANSIENT:
+        # A tracker that has lost its tones is surprised again and again.
+        is_lost = is_tracking and now - _UNSETTLED < self._onset > self._installed
+        if not is_lost and now - max(self._surprised, self._installed + TRANSIENT) > TRANSIENT:
             self._onset = now
         self._surprised = now
         self.note_change(now)
@@ -128,18 +130,23 @@ class Search:
             if self.finding:
                 break
             window = self._window(span)
-            if window.share_after(self._onset) > _EVIDENCE:
+            if self._is_current(window):
                 finding = yield from self._search_window(window, span, is_settled)
-                is_current = window.share_after(self._onset) > _EVIDENCE
-                self.finding = finding if finding.tones and is_current else None
+                self.finding = finding if finding.tones and self._is_current(window) else None
                 self.has_run = True
         self.slices = None
 
+    def _is_current(self, window: Window) -> bool:
+        """Whether it lies after the onset, or reaches far enough beyond it."""
+        since = window.times[-1] - self._onset
+        return bool(since > min(window.duration - 2 * window.spacing, self._span))
+
     def _window(self, span: Span) -> Window:
+        """Up to `history.span`, only what has come since the onset. Longer ones see past knocks."""
         window = span.level.window(self._channel, span.size)
         fresh = round(window.share_after(self._onset) * len(window.times))
-        is_enough = span.is_whitened and fresh > ABOUT_THE_SPAN * span.size
-        return window.newest(fresh) if is_enough else window
+        is_cut = span.level.spacing * span.size < 1.5 * self._span and fresh >= FEWEST_ENTRIES
+        return window.newest(fresh) if is_cut else window
 
     def _search_window(
         self, window: Window, span: Span, is_settled: bool
@@ -165,7 +172,8 @@ class Search:
             self._gain = finding.gain
             yield
         is_answered = finding.tones or (finding.is_complete and abs(self._gain - 1) < 0.02)
-        if tracked and undisturbed > 2 * _EVIDENCE and not (is_answered or span.is_whitened):
+        is_calm = undisturbed > 2 * _EVIDENCE and window.times[-1] - self._onset > self._span / 2
+        if tracked and is_calm and not (is_answered or span.is_whitened):
             finding = yield from Validation(ModelOrder(recent, scope), tracked).run(False)
             if finding.tones and self._gain != 1.0:
                 # The echo of a moving reference is steady, and is cancelled like any other tone.

@@ -6,12 +6,12 @@ With the forgetting rate r, each loop has all its poles at -r.
 """
 
 import functools
+from collections.abc import Generator
 
 import numpy as np
 
 from erdo_ros.arrays import Array, Mask, clip, resized, row_sums
-from erdo_ros.observer.periodic.blocks import Block
-from erdo_ros.observer.periodic.path import SecondaryPath
+from erdo_ros.observer.periodic.path import Block, SecondaryPath
 from erdo_ros.observer.periodic.tone import Tone
 
 # A tone's unknowns: its amplitude and, each times the amplitude, its phase, rate and chirp.
@@ -23,24 +23,16 @@ _PRESUMED = np.diag([1.0, 1.0, 100.0, 100.0])  # that of a tone whose rate alone
 _DOUBTED = np.array([0.1, 0.1, 1.0, 1.0])  # the root of what is left of it, if its phasor is wrong
 _DAMPING = 1e-3  # Levenberg-Marquardt's; it bounds the gains of tones that nearly coincide
 _PER_RADIAN = 0.5  # the most forgetting for each rad that a tone gains on the bias or a neighbour
-_CROWDED = 0.1  # of its frequency: the room that is left to a tone which another one crosses
+_CROWDED, _LEAST_ROOM = 0.1, 0.5  # left to a tone that another crosses: of its own, or in rad/s
+_QUICKEST_TRIAL = 4.0  # 1/s; a wider loop is given as long to prove itself as one of this rate
 _PLAY = 1.0  # rad of phase that an order must move on before it learns, so that dither does not
 _FASTEST = 2.2  # rad a sample; nearer to the Nyquist rate a phase cannot be measured
 _KNOCK = 4.0  # times the power of all that is usual: a block that says little about the tones
 _ECHO_TIME = 2.0  # s
 _SIGNALS = 3  # the residual, the disturbance and the command pass the path beside the regressors
 
-_TABLES = (
-    "rate",
-    "chirp",
-    "amplitude",
-    "phase",
-    "is_order",
-    "_free",
-    "_presumed",
-    "_slack",
-    "_asked",
-)
+_TABLES: tuple[str, ...] = ("rate", "chirp", "amplitude", "phase", "is_order", "_free", "_presumed")
+_TABLES += ("faded_in", "_slack", "_wanted", "_clarity")
 
 
 class Tracker:
@@ -53,6 +45,7 @@ class Tracker:
         miss: the phasor that its residual showed at each tone.
         pace: how fast each tone could be corrected in that block, 1/s.
         power, usual_power: the weighted residual's, in that block and over the second before.
+        faded_in: the time from which each tone is given out whole.
         held_until: for each channel, the time before which nothing is corrected.
     """
 
@@ -60,7 +53,7 @@ class Tracker:
         self.time, self.angle, self.speed = 0.0, np.zeros(channels), np.zeros(channels)
         self.rate, self.chirp, self.amplitude, self.phase = np.zeros((4, channels, 0))
         self.is_order, self._presumed = np.zeros((2, channels, 0), dtype=bool)
-        self._slack, self._asked = np.zeros((channels, 0)), np.zeros((channels, 0, 2))
+        self.faded_in, self._slack, self._wanted, self._clarity = np.zeros((4, channels, 0))
         self._free = np.zeros((channels, 0, _UNKNOWNS), dtype=bool)
         self._information = np.zeros((channels, 0, 0))
         # For each signal and regressor: the path's states, then the last block's weighted output.
@@ -80,6 +73,7 @@ class Tracker:
         """Move on to this time and angle with no correction, and count time from there."""
         travel = np.where(self.is_order, (angle - self.angle)[:, None], time - self.time)
         self.phase, self.time, self.angle = self.phase + self.rate * travel, 0.0, angle
+        self.faded_in = np.zeros_like(self.rate)
 
     @property
     def frequency(self) -> Array:
@@ -105,22 +99,11 @@ class Tracker:
             self._resize(self.rate.shape[1] + 1)
         place = int(np.flatnonzero(self.rate[channel] == 0)[0])
         now = float(self.angle[channel]) if tone.is_order else self.time
-        phase, rate = (
-            tone.phase_at(now),
-            max(tone.rate + tone.chirp * (now - tone.origin), 0.5 * tone.rate),
-        )
+        phase = tone.phase_at(now)
+        rate = max(tone.rate + tone.chirp * (now - tone.origin), 0.5 * tone.rate)
         free = (True, True, not is_fixed, not (is_fixed or tone.is_order))
-        self._set(
-            channel,
-            place,
-            rate,
-            tone.chirp,
-            tone.amplitude,
-            phase,
-            tone.is_order,
-            free,
-            is_presumed,
-        )
+        values = (rate, tone.chirp, tone.amplitude, phase, tone.is_order, free, is_presumed)
+        self._set(channel, place, *values)
         if not is_presumed:
             frequency = self.frequency[channel, place]
             shown = self._path.hold_gain(np.array(frequency)) * np.exp(1j * phase)
@@ -140,7 +123,8 @@ class Tracker:
 
     def trim(self) -> None:
         """Drop the last places, if no channel uses them."""
-        self._resize(int(np.flatnonzero(self.rate.any(axis=0)).max(initial=-1)) + 1)
+        if self.rate.size and not self.rate[:, -1].any():
+            self._resize(int(np.flatnonzero(self.rate.any(axis=0)).max(initial=-1)) + 1)
 
     def expect_transient(self, channel: int, gain: float, hold: float) -> None:
         """The command has just changed, and the joint answers it with `gain` times the model's."""
@@ -153,34 +137,47 @@ class Tracker:
         self._rescale(scale)
         self.held_until[channels] = 0.0
 
-    def update(self, block: Block, wanted: Array, widest: Array, clarity: Array) -> Array:
+    def update(
+        self, block: Block, wanted: Array, widest: Array, clarity: Array
+    ) -> Generator[None, None, Array]:
         """Take a block, and move on to its end. Returns the signals at the path's flat output.
 
         Each tone's forgetting rate is `wanted`, but at most `clarity` times the widest it can have.
+        It yields between slices, and the tones change only in the last one.
         """
-        path, count, angles = self._path, self._path.states, block.angles
-        measured = np.repeat(block.measured[:, :, None], 2, axis=2)
-        command = np.stack((-block.command - block.predicted, -block.command, block.net), 2)
+        travel, elapsed = block.angles - self.angle[:, None], block.times - self.time
+        places = np.where(self.is_order[:, None], travel[:, :, None], elapsed[:, None])
+        step = float(elapsed[-1])
+        weighted, flat = self._filter(block, places)
+        self.speed = travel[:, -1] / step
+        self.usual_power += min(step, 1.0) * (self.power - self.usual_power)
+        self.power = (weighted[:, :, 0] ** 2) @ self._overlap
         if self.rate.size:
-            travel, elapsed = angles - self.angle[:, None], block.times - self.time
-            places = np.where(self.is_order[:, None], travel[:, :, None], elapsed[:, None])
-            command = np.concatenate((command, self._regressors(places)), axis=2)
-        states, weighted, flat = path.run(self._memory[:, :count], measured, command)
+            yield
+            gram, pull, power = self._correlate(weighted, places[:, -1], step)
+            self._forget(step, wanted, widest, clarity)
+            self._prime(power, np.abs(places[:, -1]) / step)
+            yield
+            self._apply(self._solve(gram, pull), places[:, -1])
+        self.time, self.angle = float(block.times[-1]), block.angles[:, -1]
+        return flat
+
+    def _filter(self, block: Block, places: Array) -> tuple[Array, Array]:
+        """The weighted signals and regressors of two blocks, and the newest one's flat signals."""
+        count = self._path.states
+        inputs = np.empty((*block.command.shape, self._memory.shape[2]))
+        inputs[:, :, 1], inputs[:, :, 2] = -block.command, block.net
+        inputs[:, :, 0] = inputs[:, :, 1] - block.predicted
+        if self.rate.size:
+            inputs[:, :, _SIGNALS:] = self._regressors(places)
+        states, weighted, flat = self._path.run(self._memory[:, :count], block.measured, inputs)
         both = np.concatenate((self._memory[:, count:], weighted), axis=1)
         self._memory = np.concatenate((states, weighted), axis=1)
-        step = float(block.times[-1]) - self.time
-        self.speed = (angles[:, -1] - self.angle) / step
-        self.time, self.angle = float(block.times[-1]), angles[:, -1]
-        if self._echo.any():
+        if any(self._echo.tolist()):
             self._echo *= self.time < self.held_until + _ECHO_TIME
             sent = both[:, :, 1] + both[:, :, 2] - both[:, :, 0]  # the command and the tones
             both[:, :, 0] -= self._echo[:, None] * sent
-        self.usual_power += min(step, 1.0) * (self.power - self.usual_power)
-        self.power = (both[:, :, 0] ** 2) @ self._overlap
-        if self.rate.size:
-            change = self._correction(both, places[:, -1], step, wanted, widest, clarity)
-            self._apply(change, places[:, -1])
-        return flat[:, :, :_SIGNALS]
+        return both, flat[:, :, :_SIGNALS]
 
     def _regressors(self, places: Array) -> Array:
         phases = self.phase[:, None] + self.rate[:, None] * places
@@ -191,64 +188,56 @@ class Tracker:
         columns[..., 3] = columns[..., 2] * (0.5 * places)
         return (columns * self._free[:, None]).reshape(*places.shape[:2], -1)
 
-    def _correction(
-        self,
-        weighted: Array,
-        travel: Array,
-        step: float,
-        wanted: Array,
-        widest: Array,
-        clarity: Array,
-    ) -> Array:
-        """One step of recursive least squares, on the last two blocks."""
-        channels, shape, frequency = len(self.rate), self._free.shape, np.abs(self.frequency)
+    def _correlate(self, weighted: Array, travel: Array, step: float) -> tuple[Array, Array, Array]:
+        """This block's normal equations, and the power a second of each tone's regressors."""
         slack = self._slack + self.rate * travel
         self._slack = clip(slack, _PLAY)
         moves = (slack != self._slack) | ~self.is_order
-        moves &= frequency * self._path.sampling.period < _FASTEST
+        moves &= np.abs(self.frequency) < _FASTEST / self._path.sampling.period
         regressors = weighted[:, :, _SIGNALS:] * moves.repeat(_UNKNOWNS, axis=1)[:, None]
         tapered = regressors.transpose(0, 2, 1) * self._overlap
         gram, pull = tapered @ regressors, tapered @ weighted[:, :, :1]
-        diagonal, pairs = gram.diagonal(0, 1, 2).reshape(shape), pull.reshape(shape)
-        energy = 0.5 * (diagonal[:, :, 0] + diagonal[:, :, 1])
+        diagonal = gram.diagonal(0, 1, 2)
+        energy = 0.5 * (diagonal[:, 0::_UNKNOWNS] + diagonal[:, 1::_UNKNOWNS])
 
         usual = row_sums(energy * self.amplitude**2) + self.usual_power + step * self.power + 1e-300
         trust = (usual / np.hypot(usual, self.power / _KNOCK))[:, None] ** 2
-        self.miss = (pairs[:, :, 0] + 1j * pairs[:, :, 1]) * (trust / (energy + 1e-300))
+        self.miss = pull[:, :, 0].view(complex)[:, ::2] * (trust / (energy + 1e-300))
+        is_free = (self.held_until < self.time + step)[:, None]
+        self._learns, trust = moves & is_free, (trust * is_free)[:, :, None]
+        return trust * gram, trust * pull, energy / step
 
-        is_free = (self.held_until < self.time)[:, None]
-        gaps = np.abs(frequency[:, :, None] - frequency[:, None]) + _far_from_itself(shape[1])
-        room = np.maximum(
-            np.minimum(frequency, gaps.min(axis=2)), _CROWDED * np.minimum(frequency, 5.0)
-        )
+    def _forget(self, step: float, wanted: Array, widest: Array, clarity: Array) -> None:
+        frequency = np.abs(self.frequency)
+        gaps = np.abs(frequency[:, :, None] - frequency[:, None]) + _far_from_itself(len(wanted[0]))
+        room = np.minimum(frequency, gaps.min(axis=2))
+        room = np.maximum(room, np.minimum(_CROWDED * frequency, _LEAST_ROOM))
         widest = np.minimum(widest, _PER_RADIAN * room)
-        asked, self._asked = self._asked, np.stack((wanted, clarity), axis=2)
-        before, rate = (
-            np.minimum(it[:, :, 0], it[:, :, 1] * widest) + 1e-100 for it in (asked, self._asked)
-        )
-        self.forgetting, self.pace = (
-            rate * (moves & is_free),
-            np.minimum(widest, 4.0) * (moves & is_free),
-        )
+        before = np.minimum(self._wanted, self._clarity * widest) + 1e-100
+        self._bandwidth = np.minimum(wanted, clarity * widest) + 1e-100
+        self._wanted, self._clarity = wanted, clarity.copy()
+        self.forgetting = self._bandwidth * self._learns
+        self.pace = np.minimum(widest, _QUICKEST_TRIAL) * self._learns
         # With a new bandwidth, the information is that of a tone which has always had it.
-        scale = (before / rate)[:, :, None] ** (_DERIVATIVES + 0.5)
-        self._rescale(
-            (scale * np.exp(-0.5 * step * self.forgetting)[:, :, None]).reshape(channels, -1)
-        )
-        self._prime(energy / step, np.abs(travel) / step, rate)
-        trust = (trust * is_free)[:, :, None]
-        self._information += trust * gram
+        scale = (before / self._bandwidth)[:, :, None] ** (_DERIVATIVES + 0.5)
+        scale *= np.exp(-0.5 * step * self.forgetting)[:, :, None]
+        self._rescale(scale.reshape(len(scale), -1))
+
+    def _solve(self, gram: Array, pull: Array) -> Array:
+        """One step of recursive least squares."""
+        self._information += gram
         damped = self._information.copy()
-        on_diagonal = damped.reshape(channels, -1)[:, :: damped.shape[1] + 1]
+        on_diagonal = damped.reshape(len(damped), -1)[:, :: damped.shape[1] + 1]
         on_diagonal *= 1.0 + _DAMPING
         on_diagonal += on_diagonal == 0
-        return np.linalg.solve(damped, trust * pull).astype(float, copy=False)
+        return np.linalg.solve(damped, pull).astype(float, copy=False)
 
     def _rescale(self, scale: Array) -> None:
         self._information = self._information * scale[:, :, None] * scale[:, None]
 
-    def _prime(self, power: Array, pace: Array, rate: Array) -> None:
+    def _prime(self, power: Array, pace: Array) -> None:
         """Start a new tone as if it had run for long."""
+        rate = self._bandwidth
         is_new = (self._information.diagonal(0, 1, 2)[:, ::_UNKNOWNS] == 0) & (power > 0)
         for at in zip(*is_new.nonzero(), strict=True):
             scale = self._free[at] * (pace[at] / rate[at]) ** _DERIVATIVES
@@ -270,7 +259,7 @@ class Tracker:
 
         # The unknowns are counted from the new phase and the block's end.
         count = self.rate.shape[1]
-        shift = np.zeros_like(self._information)
+        shift = np.zeros(self._information.shape)
         blocks = np.einsum("ckikj->ijck", shift.reshape(-1, count, _UNKNOWNS, count, _UNKNOWNS))
         blocks[0, 0] = blocks[1, 1] = np.cos(turn)
         blocks[1, 0] = np.sin(turn)

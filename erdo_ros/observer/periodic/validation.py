@@ -24,9 +24,10 @@ _FEWEST_CYCLES = 0.8, 2.5  # in a window of about `history.span` or more; in a s
 ABOUT_THE_SPAN = 0.65
 _HELPS, _HIGHEST_HARMONIC = 0.8, 6  # the miss that is allowed to a harmonic, up to this one
 _RESOLUTION = 0.25  # cycles in the window; tones that differ by less are not told apart
+_MATCH = 0.1  # likewise, for a fitted tone to be the same as a tracked one
 _IMPROVEMENT = 0.1  # of the tracker's own miss, which a new fit must beat to replace it
+_EXACT = 0.01  # a miss so small that the fit's rate is surer than the tracker's
 _LOST = 0.05  # of a tone's power: a tracker that misses this much has lost it
-_FAINTEST = 0.03  # gain from a command to the stack, below which a tone is out of reach
 
 
 class Finding(NamedTuple):
@@ -131,7 +132,7 @@ class Validation:
             self._covers(tone)
             and tone.amplitude < CANCELLING * model.spread
             and self._scope.is_allowed(window.frequency(tone), tone.amplitude)
-            and self._fitter.shown(tone)[0] > _FAINTEST
+            and self._fitter.shown(tone)[0] > self._scope.faintest
         )
 
     def _allowed_miss(self, tone: Tone) -> float:
@@ -155,37 +156,45 @@ class Validation:
         self, fit: Fit, passed: list[Tone], failed: list[Tone], may_replace: bool
     ) -> list[int]:
         """The tracked tones that this window knows better."""
-        model, tracked = self._model, self._tracked
+        model, window, tracked = self._model, self._window, self._tracked
         rivals = {
             place: old
             for place, old in tracked.items()
             if self._covers(old) and all(model.gap(old, tone) > 1.0 for tone in failed)
         }
-        adds = any(self._is_apart(tone, tracked.values()) for tone in passed)
-        if not (rivals and (adds or may_replace)):
+        unmatched = [tone for tone in passed if not self._has_twin(tone, tracked.values())]
+        adds = any(self._is_apart(tone, tracked.values()) for tone in unmatched)
+        is_astray = any(not it.chirp and model.miss(it, fit) < _EXACT for it in unmatched)
+        if not (rivals and (adds or is_astray or may_replace)):
             return []
-        lost = [tone in failed and self._is_apart(tone, tracked.values()) for tone in fit.tones]
-        window = self._window
-        echo = (model.gain_of(fit) - 1.0) * (window.command + window.disturbance - window.residual)
+        ours, theirs = self._misses(fit, failed, [*passed, *rivals.values()])
+        if ours < _IMPROVEMENT * theirs:
+            slowest = min(map(window.frequency, passed))
+            if all(at in rivals or window.frequency(old) > slowest for at, old in tracked.items()):
+                return list(rivals)
+            # What the tracker misses of a tone that is too slow for this window leaks into these.
+            if theirs > _LOST * sum(tone.amplitude**2 for tone in passed):
+                return [at for at, old in rivals.items() if not self._has_twin(old, passed)]
+        if adds and ours < 0.5 * theirs:  # the new tone has been disturbing the tracked ones
+            return [at for at, old in rivals.items() if any(model.gap(old, t) < 1 for t in passed)]
+        return []
+
+    def _misses(self, fit: Fit, failed: list[Tone], near: list[Tone]) -> tuple[float, float]:
+        """The power that the fit and the tracker leave near these tones, in the held-out part."""
+        window, fitter, tracked = self._window, self._fitter, self._tracked.values()
+        unused = [tone in failed and self._is_apart(tone, tracked) for tone in fit.tones]
+        sent = window.command + window.disturbance - window.residual
         ours, theirs = (
-            sum(self._fitter.held_out_power(tone, centred) for tone in (*passed, *rivals.values()))
-            for left in (fit.residual + fit.waves[lost].real.sum(axis=0), window.residual - echo)
-            for centred in [left - left[self._fitter.count :].mean()]
+            sum(fitter.held_out_power(tone, left - left[fitter.count :].mean()) for tone in near)
+            for left in (
+                fit.residual + fit.waves[unused].real.sum(axis=0),
+                window.residual - (self._model.gain_of(fit) - 1.0) * sent,
+            )
         )
-        # What the tracker misses of a tone that is too slow for this window leaks into the others.
-        is_partial = any(
-            window.frequency(old) < min(map(window.frequency, passed))
-            for place, old in tracked.items()
-            if place not in rivals
-        )
-        is_lost = theirs > _LOST * sum(tone.amplitude**2 for tone in passed)
-        if ours < _IMPROVEMENT * theirs and (is_lost or not is_partial):
-            return list(rivals)
-        # A new tone unsettles the loop anyway, and has been disturbing the tracked ones.
-        refitted = [
-            at for at, old in rivals.items() if any(model.gap(old, t) < 1.0 for t in passed)
-        ]
-        return refitted if adds and ours < 0.5 * theirs else []
+        return ours, theirs
+
+    def _has_twin(self, tone: Tone, others: Iterable[Tone]) -> bool:
+        return any(self._model.gap(tone, other) < _MATCH for other in others)
 
     def _is_apart(self, tone: Tone, tracked: Iterable[Tone]) -> bool:
         """Whether it is more than a sideband of a tracked tone, which that one's loop follows."""

@@ -51,6 +51,13 @@ def clip(values: Array, limit: Array | float) -> Array:
     return np.minimum(np.maximum(values, -limit), limit)
 
 
+def least_squares(matrix: Array, target: Array) -> Array:
+    """pinv(matrix) target; not finite where a user's model has no value."""
+    if not (np.isfinite(matrix).all() and np.isfinite(target).all()):
+        return np.full(matrix.shape[1], np.nan)
+    return np.linalg.lstsq(matrix, target, rcond=None)[0].astype(float)
+
+
 def resized(table: NDArray[Any], axis: int, length: int) -> NDArray[Any]:
     """A copy that is cut, or filled up with zeros, along one axis."""
     out = np.zeros((*table.shape[:axis], length, *table.shape[axis + 1 :]), table.dtype)

@@ -15,6 +15,18 @@ _STEP = 0.85  # of the share, after each block of noise alone
 _OUTLIER, _OFFSET, _EXCESS = 6.0, 4.0, 5.0  # standard deviations
 
 
+def sagged(
+    push: Array, sag: Array, missed: Array, bandwidth: float, step: float
+) -> tuple[Array, Array]:
+    """The next push and sag: how far the missed impulses would move a joint that is held.
+
+    In that sag the sensor's noise is white.
+    """
+    decay = math.exp(-bandwidth * step)
+    push = decay * push + missed
+    return push, decay * sag + step * push
+
+
 class Calm:
     """One verdict for all channels, since what moves one joint soon moves the others."""
 
@@ -23,26 +35,15 @@ class Calm:
         self.restart()
 
     def restart(self) -> None:
-        self._push = self._sag = np.zeros(1)
-        self._rouse()
-
-    def _rouse(self) -> None:
         self._share, self._largest = 1.0, np.zeros(0)
         self._sags: list[Array] = []
         self._elapsed = 0.0
 
-    def watch(self, missed: Array, step: float) -> float:
-        """The share of the bandwidth to use. It falls slowly, and returns to 1 at once.
-
-        The `missed` impulse is judged by how far it would move a joint that is held at the full
-        bandwidth. In that sag the sensor's noise is white.
-        """
-        decay = math.exp(-self._gains.observer_bandwidth * step)
-        self._push = decay * self._push + missed
-        self._sag = decay * self._sag + step * self._push
-        if self._share < 1.0 and np.count_nonzero(np.abs(self._sag) > self._largest):
-            self._rouse()
-        self._sags.append(self._sag)
+    def watch(self, sag: Array, step: float) -> float:
+        """The share of the bandwidth to use. It falls slowly, and returns to 1 at once."""
+        if self._share < 1.0 and np.count_nonzero(np.abs(sag) > self._largest):
+            self.restart()
+        self._sags.append(sag)
         self._elapsed += step
         if len(self._sags) >= _FEWEST_SAMPLES and self._elapsed >= _SHORTEST_BLOCK:
             self._judge_block()
@@ -55,7 +56,7 @@ class Calm:
         is_centred = count * sags.mean(axis=0) ** 2 < _OFFSET**2 * noise
         is_white = np.mean(sags**2, axis=0) < (1.0 + _EXCESS / math.sqrt(count)) * noise
         share = self._share * _STEP if is_centred.all() else self._share / _STEP
-        self._rouse()
+        self.restart()
         if is_white.all():
             self._share = min(max(share, self._gains.calm_share), 1.0)
             self._largest = _OUTLIER * np.sqrt(noise)

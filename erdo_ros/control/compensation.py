@@ -31,10 +31,6 @@ class Compensation(ABC):
     def bias(self, bias: Array) -> None:
         self._classical.bias = bias
 
-    def set_load(self, joint: int, effort: float) -> None:
-        """Make the classical estimate of one joint that which this effort cancels."""
-        self.bias = np.where(np.arange(len(self._learned)) == joint, -effort, self.bias)
-
     def interrupt(self) -> None:
         """The next sample does not follow on from the last."""
         self._follows_on = False
@@ -47,18 +43,12 @@ class Compensation(ABC):
             self._follows_on = True
 
     @abstractmethod
-    def mean(
-        self, start: float, end: float, position: Array | None = None, velocity: Array | None = None
-    ) -> Array:
+    def mean(self, start: float, end: float) -> Array:
         """The disturbance's predicted mean from `start` to `end`."""
 
     @abstractmethod
     def sent(self, t: float, u: Array) -> None:
         """u answers the sample stamped t, and acts over the interval last asked about."""
-
-    @abstractmethod
-    def take_over(self, disturbance: Array, u: Array, learned: Array) -> None:
-        """u is acting, and is taken to cancel this disturbance, `learned` included."""
 
 
 class LearnedAndClassical(Compensation):
@@ -67,18 +57,12 @@ class LearnedAndClassical(Compensation):
     All feedback is then in the controller: a dead observer leaves the classical loop.
     """
 
-    def mean(
-        self, start: float, end: float, position: Array | None = None, velocity: Array | None = None
-    ) -> Array:
-        self._learned = self._forecast.learned_mean(start, end, position, velocity)
+    def mean(self, start: float, end: float) -> Array:
+        self._learned = self._forecast.learned_mean(start, end)
         return self._classical.bias + self._learned
 
     def sent(self, t: float, u: Array) -> None:
         self._classical.record(t, u + self._learned)
-
-    def take_over(self, disturbance: Array, u: Array, learned: Array) -> None:
-        self._classical.bias = disturbance - learned
-        self._classical.assume(u + learned)
 
 
 class ForecastOrClassical(Compensation):
@@ -90,18 +74,12 @@ class ForecastOrClassical(Compensation):
         else:
             self.interrupt()
 
-    def mean(
-        self, start: float, end: float, position: Array | None = None, velocity: Array | None = None
-    ) -> Array:
-        weight, mean = self._forecast.weight, self._forecast.mean(start, end, position, velocity)
+    def mean(self, start: float, end: float) -> Array:
+        weight, mean = self._forecast.weight, self._forecast.mean(start, end)
         return mean if weight == 1.0 else mean + (1.0 - weight) * self._classical.bias
 
     def sent(self, t: float, u: Array) -> None:
         self._classical.record(t, u)
-
-    def take_over(self, disturbance: Array, u: Array, learned: Array) -> None:
-        self._classical.bias = np.array(disturbance)
-        self._classical.assume(u)
 
 
 def build_compensation(

@@ -14,7 +14,7 @@ from erdo_ros.control.guards.filters import Setting
 from erdo_ros.control.law import Law
 from erdo_ros.control.position_limits import PositionLimits
 from erdo_ros.control.printed import PrintedLaw
-from erdo_ros.control.sliding import SlidingLaw
+from erdo_ros.control.sliding import AffineLaw, JointLaw
 from erdo_ros.control.tuned import TunedLaw
 from erdo_ros.models import Model
 from erdo_ros.observer import Estimate
@@ -72,7 +72,9 @@ class Controller(Commander):
         self._limits.retune(config)
 
     def _new_law(self) -> Law:
-        kind: type[Law] = TunedLaw if self.config.feedback.is_designed else SlidingLaw
+        kind: type[Law] = JointLaw if self.model.is_mechanism else AffineLaw
+        if self.config.feedback.is_designed:
+            kind = TunedLaw
         if self.config.controller.as_printed:
             kind = PrintedLaw
         return kind(self.config, self.model, self._forecast, self._gains)

@@ -57,16 +57,10 @@ class Forecast:
     def rank_condition(self) -> bool:
         return self._estimate is not None and self._estimate.rank_condition
 
-    def mean(
-        self,
-        start: float,
-        end: float,
-        position: Array | None = None,
-        velocity: Array | None = None,
-    ) -> Array:
+    def mean(self, start: float, end: float) -> Array:
         if self._estimate is None or not self.weight:
             return self._nothing
-        mean = self._estimate.mean(start, end, position, velocity)
+        mean = self._estimate.mean(start, end)
         return mean if self.weight == 1.0 else self.weight * mean
 
     def learned_mean(

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from erdo_ros.arrays import Array
-from erdo_ros.control.inversion import least_squares
+from erdo_ros.arrays import Array, least_squares
 from erdo_ros.control.law import Law
 from erdo_ros.timing import SampleClock
 

@@ -28,7 +28,7 @@ class BiasGains(NamedTuple):
 
     @classmethod
     def at(
-        cls, bandwidth: Array | float, ratio: float, step: float, from_positions: bool
+        cls, bandwidth: Array | float, ratio: Array | float, step: float, from_positions: bool
     ) -> "BiasGains":
         pole = math.e ** (-step * bandwidth)
         if not from_positions:
@@ -56,7 +56,7 @@ class ClassicalObserver:
 
     def __init__(self, config: Config, model: Model, gains: Gains) -> None:
         self._gains, self._calm = gains, Calm(gains)
-        self._delay, self._ratio = config.command.delay, config.observer.velocity_ratio
+        self._delay = config.command.delay
         self._from_positions = model.derives_velocity
         self._inputs = HeldSignal(np.zeros(len(model.joints)))
         self._regressor = build_regressor(model, self._inputs, False)
@@ -83,6 +83,7 @@ class ClassicalObserver:
         if self._from_positions and any(learned.tolist()):
             self._sag = sagged(*self._sag, miss, bandwidth, step)
             bandwidth *= self._calm.watch(self._sag[1], step)
-        gains = BiasGains.at(bandwidth * self._gains.share, self._ratio, step, self._from_positions)
+        share, ratio = self._gains.share, self._gains.velocity_ratio
+        gains = BiasGains.at(bandwidth * share, ratio, step, self._from_positions)
         change, *self._errors = gains.take(miss, *self._errors)
         self.bias = self.bias + change

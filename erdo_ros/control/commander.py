@@ -165,6 +165,12 @@ class Commander:
         # Stamps that stand still or are not numbers tell no time, so the samples are counted too.
         # A shorter run than RESTART_RUN may be the start of a clock that was set back.
         is_stuck = self._skipped > max(timeout / self.clock.period, RESTART_RUN)
-        if is_stuck or (math.isfinite(t) and t - self._sent_at > timeout):
+        if is_stuck:
+            self._last = self._safe
+        return self._repeat(t)
+
+    def _repeat(self, t: float) -> Array:
+        """The last command, until it is `state.timeout` old."""
+        if math.isfinite(t) and t - self._sent_at > self.config.state.timeout:
             self._last = self._safe
         return self._within_limits(self._last)

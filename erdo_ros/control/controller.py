@@ -10,7 +10,7 @@ from erdo_ros.arrays import LARGEST, Array, as_vector, is_usable
 from erdo_ros.config import Config
 from erdo_ros.control.commander import Commander
 from erdo_ros.control.guards import StallWatch
-from erdo_ros.control.guards.filters import Setting
+from erdo_ros.control.guards.remedy import Setting
 from erdo_ros.control.law import Law
 from erdo_ros.control.position_limits import PositionLimits
 from erdo_ros.control.printed import PrintedLaw
@@ -103,14 +103,14 @@ class Controller(Commander):
         self._sample = self.sensing.read(stamp, x, self._sample)
         t, _, is_fresh, shift, usable = self._sample
         if not is_fresh and self._has_sent:
-            return self._skip(t)
+            return self._repeat(t)
         tick = clock.advance(t, usable and math.hypot(*x_d.tolist(), *xdot_d.tolist()) < LARGEST)
         if tick is Tick.DROP:
             return self._skip(t)
         if self.trip is not None:
             return self._send_safe(x)
         if tick is not Tick.STEP or shift is not None:
-            self._interrupt()
+            self._interrupt(shift if tick is Tick.STEP else None)
         if t != stamp:
             x_d = self._on_even_clock(stamp, t, x_d, xdot_d)
         if self._limits.are_set:
@@ -132,9 +132,8 @@ class Controller(Commander):
         if self._guards:
             self._guards.watch(t, x, feedback, self._last, self.sensing, law)
         if self.saturated or self._stall.is_watching:
-            side = np.sign(u) * (np.abs(u) >= self._upper)
             position = law.reference + law.error
-            self.trip = self._stall.watch(self.config, t, side, law.error, position)
+            self.trip = self._stall.watch(self.config, t, u / self._upper, law.error, position)
         return u if self.trip is None else self._send_safe(x)
 
     def _on_even_clock(self, stamp: float, t: float, x_d: Array, xdot_d: Array) -> Array:
@@ -151,11 +150,13 @@ class Controller(Commander):
             moved[: len(moved) // 2] += 0.5 * (t - stamp) * moved[len(moved) // 2 :]
         return x_d + moved
 
-    def _interrupt(self) -> None:
-        """The sample does not follow on from the last, if there was one."""
+    def _interrupt(self, shift: Array | None) -> None:
+        """The sample does not follow on from the last, or only from a zero moved by `shift`."""
         self._stall.clear()
         self._interrupt_guards()
-        if self._has_sent and not self._law.interrupt():
+        if shift is not None:
+            self._law.shift(shift)
+        elif self._has_sent and not self._law.interrupt():
             self._law = self._new_law()
             self._law.take_over(self._last)
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 
@@ -13,6 +15,7 @@ class Gains:
 
     Attributes:
         share: of each joint's bandwidths that is in force: 1, until it has had to back off.
+        velocity_ratio: likewise, one for all joints or one for each.
     """
 
     bandwidth: float
@@ -23,6 +26,8 @@ class Gains:
 
     def __init__(self, config: Config) -> None:
         self.share: Array | float = 1.0
+        self._ratio = config.observer.velocity_ratio
+        self.velocity_ratio: Array | float = self._ratio
         self.aim_at(config)
         self.glide(math.inf)
 
@@ -32,6 +37,14 @@ class Gains:
             config.observer.bandwidth,
             config.observer.calm_share,
         )
+
+    def back_off(self, shares: Array, filter_rates: Array) -> None:
+        """`filter_rates` are the least for each joint's velocity filter, in rad/s."""
+        if shares.min() == 1.0 and not filter_rates.any():
+            self.share, self.velocity_ratio = 1.0, self._ratio
+        else:
+            ratios = filter_rates / (self.bandwidth * shares)
+            self.share, self.velocity_ratio = shares, np.maximum(ratios, self._ratio)
 
     def glide(self, step: float) -> None:
         if self._time_left <= 0.0:

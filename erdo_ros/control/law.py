@@ -1,4 +1,4 @@
-"""What the two control laws have in common: their two phases, and what they report."""
+"""What the control laws have in common: their two phases, and what they report."""
 
 from abc import ABC, abstractmethod
 
@@ -68,6 +68,10 @@ class Law(ABC):
 
     def take_over(self, command: Array) -> None:  # noqa: B027
         """Before the first sample: `command` is acting, so integral action should start there."""
+
+    def shift(self, offset: Array) -> None:
+        """The positions' zero has moved by this much since the last sample."""
+        self._measured = np.vstack([self._measured[0] + offset, self._measured[1:]])
 
     def interrupt(self) -> bool:
         """The next sample does not follow on from the last. Returns whether the law can go on.

@@ -63,6 +63,11 @@ class Sensing:
         """Each joint's finest change of position so far: its encoder's step, once it has crept."""
         return 0.0 * self.offset if self._gate is None else self._gate.resolution
 
+    @property
+    def hold(self) -> int:
+        """The most samples for which one state is repeated; 1 where every sample is fresh."""
+        return self._holds.length
+
     def rezero(self, offset: ArrayLike) -> None:
         """Announce that the positions are about to step by `offset` with no motion."""
         step = as_vector("offset", offset, len(self.offset))

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from erdo_ros.arrays import Array
-from erdo_ros.timing import RESTART_RUN
 
 _RUNS = 4  # of one length, give or take a sample, that prove a hold
 _ROUNDING = 3e-7  # of a position, which may have come in single precision
@@ -35,7 +34,7 @@ class Holds:
             self._run += 1
             return (self._run - 1) % self.length > 0
         if (self._run > 1 or self._runs) and self._bytes:
-            self._end_run(x[self._positions], self._x[self._positions], min(longest, RESTART_RUN))
+            self._end_run(x[self._positions], self._x[self._positions], longest)
         self._x, self._bytes, self._run = x, content, 1
         return False
 

@@ -4,6 +4,7 @@ In a closed loop, a disturbance's tone and our own oscillation give the same sig
 change of the loop tells them apart: the tone stays as it was. So each back-off is on trial.
 """
 
+import cmath
 import math
 from dataclasses import dataclass, field
 
@@ -13,22 +14,26 @@ from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.control.forecast import Forecast
 from erdo_ros.control.gains import Gains
-from erdo_ros.control.guards.filters import Glide, Setting
+from erdo_ros.control.guards.filters import Glide
 from erdo_ros.control.guards.record import Block, Record
+from erdo_ros.control.guards.remedy import (
+    Oscillation,
+    Setting,
+    against_oscillation,
+    against_rattle,
+    warning,
+)
 from erdo_ros.control.guards.swings import Swings
 from erdo_ros.models import Mechanism
 from erdo_ros.models.response import read_responses
 
-_FIRST_STEP, _NEXT_STEP = 0.7, 0.5  # of the bandwidths, that one back-off leaves at most
-_LARGEST_STEP = 0.25  # and at least
-_LEAST_SHARE = 0.02
-_CLEARANCE = 4.0  # the notch and the low-pass stay this many crossovers up, to cost little phase
 _GLIDE_CYCLES = 2.0
 _NEAR = 1.3  # frequencies or amplitudes within this factor count as the same
 _STEADY = 0.05  # a tone changes by less than this from one look to the next
 _LOOK_CYCLES, _LOOK_TIME = 8.0, 0.4  # between looks, whichever is longer; s
 _MOST_LOOKS = 8
 _PATIENCE, _MILD = 1.0, 0.4  # s; of the limit
+_QUIET = 0.02  # of the limit: the RMS that a faster velocity filter may make of the noise
 _EXPLAINED = 0.2  # of the command: with less than this unexplained, the model is right
 
 
@@ -52,7 +57,7 @@ class _Joint:
 
 
 class BackOff:
-    """Lowers `gains.share`, filters the feedback and, as a last resort, mutes the learned part.
+    """Changes `gains`, filters the feedback and, as a last resort, mutes the learned part.
 
     Attributes:
         is_active: whether `correction` is needed.
@@ -67,13 +72,15 @@ class BackOff:
         self._delay, self._fade_time = config.command.delay, config.controller.fade_time
         self._responses = read_responses(config, len(model.joints))
         self._joints = [_Joint() for _ in model.joints]
-        self._shares = [1.0] * len(model.joints)
+        self._has_filter = model.derives_velocity and not config.feedback.is_designed
+        self._in_force = [(1.0, 0.0)] * len(model.joints)
         self._publish()
 
     def clear(self) -> None:
         """Glide back to the full gains."""
         for joint in self._joints:
             joint.glide.aim_at(Setting(), self._fade_time)
+            joint.swings.clear()
             joint.trial, joint.tones = None, []
         self._publish()
 
@@ -102,17 +109,18 @@ class BackOff:
                 if finding.rate is None:
                     self._quieten(joint, sum(feedback) / len(feedback), crossover)
                 else:
-                    self._notch(index, finding.rate, block, crossover, limit)
+                    self._counter(index, finding.rate, block, crossover, limit)
             elif joint.trial and block.time[-1] >= joint.trial.due:
                 self._judge(index, joint.trial, block)
 
     def _quieten(self, joint: _Joint, level: float, crossover: float) -> None:
-        joint.trial, share = None, _lower(joint.glide.setting)
-        setting = joint.glide.setting._replace(share=share, cutoff=_CLEARANCE * crossover * share)
+        joint.trial, setting = None, against_rattle(joint.glide.setting, crossover)
         joint.glide.aim_at(setting, _GLIDE_CYCLES / crossover, level)
         self._publish()
 
-    def _notch(self, index: int, rate: float, block: Block, crossover: float, limit: float) -> None:
+    def _counter(
+        self, index: int, rate: float, block: Block, crossover: float, limit: float
+    ) -> None:
         joint = self._joints[index]
         size, command = self._disturbance(index, rate, block)
         known = [most for tone, most in joint.tones if _are_near(tone, rate)]
@@ -124,18 +132,26 @@ class BackOff:
         old, trial = joint.glide.setting, joint.trial
         before = trial.before if trial and _are_near(trial.rate, rate) else old
         joint.trial = _Trial(rate, before, [size], block.time[-1] + _wait(rate))
-        is_muted = old.is_muted or (is_fed and old.rate > 0)
-        if old.notches and rate < old.notches[0] / _NEAR:
-            # The filters' own lag has brought it down here. With the encoder on the motor, a
-            # resonance is damped by feedback that is prompt, so only the gains may be lowered.
-            setting = Setting(_lower(old), rate, is_muted=is_muted)
-        else:
-            clear = max(rate / (_CLEARANCE * crossover), _LARGEST_STEP * old.share, _LEAST_SHARE)
-            share = min(_lower(old), clear)
-            notches = (*(each for each in old.notches if not _are_near(each, rate)), rate)[-2:]
-            setting = Setting(share, rate, notches, _CLEARANCE * crossover * share, is_muted)
+        seen = self._measure(index, rate, block, crossover * old.share, limit)
+        setting = against_oscillation(old, seen, crossover)
+        if is_fed and old.rate:
+            setting = setting._replace(is_muted=True)
         joint.glide.aim_at(setting, _GLIDE_CYCLES * math.tau / rate, joint.swings.level)
         self._publish()
+
+    def _measure(
+        self, index: int, rate: float, block: Block, crossover: float, limit: float
+    ) -> Oscillation:
+        period, fastest = block.period, 0.0
+        lateness = rate * (self._delay + 0.5 * period)
+        stiffness, noise = self._record.stiffness_and_noise(index, rate)
+        if self._has_filter:
+            # White noise through two poles at f and a derivative has the RMS sqrt(f³ period) / 2.
+            damping = float(self._model.inertias(block.position[-1])[index]) * crossover
+            room = 2.0 * _QUIET * limit / (damping * noise + 1e-300)
+            fastest = min(min(room, 1e100) ** (2 / 3) / period ** (1 / 3), 1.5 / period)
+        phase = cmath.phase(stiffness * cmath.exp(-1j * lateness))
+        return Oscillation(rate, phase, lateness, fastest)
 
     def _is_left_to_learner(self, joint: _Joint, t: float, share_of_limit: float) -> bool:
         """A tone that feeds a mild oscillation does not pay, and is soon withdrawn."""
@@ -159,39 +175,24 @@ class BackOff:
         """The amplitudes of the effort that the model leaves unexplained, and of the command."""
         rates = rate * np.geomspace(1 / _NEAR, _NEAR, 13)
         acceleration, command = self._record.phasors(index, rates)
-        period = (block.time[-1] - block.time[0]) / (len(block.time) - 1)
         inertia = self._model.inertias(block.position[-1])[index]
         effort = acceleration * (inertia + self._model.damping[index] / (1j * rates))
-        acting = command * np.exp(-1j * rates * (self._delay + 0.5 * period))
+        acting = command * np.exp(-1j * rates * (self._delay + 0.5 * block.period))
         unexplained = np.abs(effort / self._responses[index](rates) - acting)
         return float(unexplained.max()) + 1e-300, float(np.abs(command).max())
 
     def _share_out(self) -> None:
-        shares = [joint.glide.share for joint in self._joints]
-        if shares != self._shares:
-            self._shares, self._gains.share = shares, np.array(shares) if min(shares) < 1 else 1.0
+        wanted = [(joint.glide.share, joint.glide.setting.filter_rate) for joint in self._joints]
+        if wanted != self._in_force:
+            self._in_force = wanted
+            self._gains.back_off(*np.array(wanted).T)
         self.is_active = not all(joint.glide.is_idle for joint in self._joints)
 
     def _publish(self) -> None:
         self._share_out()
         self.settings = [joint.glide.setting for joint in self._joints]
         named = zip(self._model.joints, self.settings, strict=True)
-        self.warnings = tuple(_warning(name, each) for name, each in named if each.share < 1)
-
-
-def _lower(setting: Setting) -> float:
-    return max(_FIRST_STEP if setting.share == 1 else _NEXT_STEP * setting.share, _LEAST_SHARE)
-
-
-def _warning(name: str, setting: Setting) -> str:
-    what = f"oscillated at {setting.rate / math.tau:.3g} Hz"
-    if not setting.rate:
-        what = "rattled, from an encoder, a velocity or a reference too coarse for these gains"
-    muted = " and its tones are not cancelled" if setting.is_muted else ""
-    return (
-        f"{name} {what}, so its feedback has backed off to {setting.share:.0%} of its "
-        f"bandwidth{muted}; run erdo tune to measure the joint"
-    )
+        self.warnings = tuple(warning(name, each) for name, each in named if each != Setting())
 
 
 def _are_near(first: float, second: float) -> bool:

@@ -1,28 +1,12 @@
-"""What one joint's feedback is set to when it backs off, and the glide from one to the next."""
+"""The filters on one joint's feedback when it backs off, and the glide from one to the next."""
 
 import math
-from typing import NamedTuple
 
+from erdo_ros.control.guards.remedy import Setting
 from erdo_ros.control.tuned_feedback import Notch
 
 _WIDTH = 0.7  # wide: the oscillation is only near the resonance, and moves as the gains fall
 _STAIRS = 12  # in which the gains glide: working them out on every sample would be slow
-
-
-class Setting(NamedTuple):
-    """Rates are in rad/s.
-
-    Attributes:
-        share: of the bandwidths.
-        rate: of the oscillation that called for it; 0 for none, or for a rattle.
-        is_muted: whether the learned part is left out.
-    """
-
-    share: float = 1.0
-    rate: float = 0.0
-    notches: tuple[float, ...] = ()
-    cutoff: float = math.inf
-    is_muted: bool = False
 
 
 class Filters:

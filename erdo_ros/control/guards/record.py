@@ -22,6 +22,10 @@ class Block(NamedTuple):
     feedback: Array
     command: Array
 
+    @property
+    def period(self) -> float:
+        return (self.time[-1] - self.time[0]) / (len(self.time) - 1)
+
 
 class Record:
     def __init__(self, model: Model) -> None:
@@ -49,14 +53,27 @@ class Record:
 
     def phasors(self, joint: int, rates: Array) -> tuple[ComplexArray, ComplexArray]:
         """The joint's acceleration and command at these frequencies, over the last few cycles."""
-        since = self._blocks[-1].time[-1] - _CYCLES * math.tau / rates.mean()
+        time, moves, _, command = self._last_cycles(joint, rates.mean())
+        acceleration = 2 * np.diff(moves / np.diff(time)) / (time[2:] - time[:-2])
+        return _phasors(time[1:-1], acceleration, rates), _phasors(time[1:-1], command[1:-1], rates)
+
+    def stiffness_and_noise(self, joint: int, rate: float) -> tuple[complex, float]:
+        """The feedback against the position at this frequency, and the position's RMS noise."""
+        time, moves, feedback, _ = self._last_cycles(joint, rate)
+        push, travel = (_phasors(time[1:], each, rate)[0] for each in (np.diff(feedback), moves))
+        return complex(-push / (travel + 1e-300)), float(np.diff(moves, 3).std() / math.sqrt(70))
+
+    def _last_cycles(self, joint: int, rate: float) -> tuple[Array, Array, Array, Array]:
+        """Times, the moves between them, feedbacks and commands."""
+        since = self._blocks[-1].time[-1] - _CYCLES * math.tau / rate
         blocks = [block for block in self._blocks if block.time[-1] > since]
-        time = np.concatenate([block.time for block in blocks])
-        moves = np.diff(np.concatenate([block.position for block in blocks]), axis=0)
-        speed = self._model.short_way(moves)[:, joint] / np.diff(time)
-        acceleration = 2 * np.diff(speed) / (time[2:] - time[:-2])
-        command = np.concatenate([block.command[:, joint] for block in blocks])[1:-1]
-        window = np.hanning(len(command) + 2)[1:-1]
-        window /= window.sum()
-        turns = 2 * window * np.exp(-1j * np.outer(rates, time[1:-1] - time[-1]))
-        return turns @ (acceleration - window @ acceleration), turns @ (command - window @ command)
+        time, position, feedback, command = map(np.concatenate, zip(*blocks, strict=True))
+        moves = self._model.short_way(np.diff(position, axis=0))
+        return time, moves[:, joint], feedback[:, joint], command[:, joint]
+
+
+def _phasors(time: Array, values: Array, rates: Array | float) -> ComplexArray:
+    window = np.hanning(len(time) + 2)[1:-1]
+    window /= window.sum()
+    turns = np.exp(-1j * np.outer(rates, time - time[-1]))
+    return turns @ (2 * window * (values - window @ values))

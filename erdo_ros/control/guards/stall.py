@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from erdo_ros.arrays import Array
+from erdo_ros.arrays import Array, Mask
 from erdo_ros.config import Config
 from erdo_ros.models import Model
 
 _LOOKS = 8  # in one `safety.stall_time`
+_NEARLY = 0.8  # of the limit: noise makes a command dip off it, again and again
 _CLEAR_OF_NOISE = 4.0  # times the samples' scatter
 
 
@@ -14,7 +15,7 @@ class StallWatch:
     """Keeps the samples since a command reached its limit. With none there, it costs nothing.
 
     Attributes:
-        is_watching: whether the last sample had a command at its limit.
+        is_watching: whether the last sample had a command at its limit, or nearly.
     """
 
     def __init__(self, model: Model) -> None:
@@ -27,22 +28,25 @@ class StallWatch:
         self._looked_at = -np.inf
 
     def watch(
-        self, config: Config, t: float, side: Array, error: Array, position: Array
+        self, config: Config, t: float, usage: Array, error: Array, position: Array
     ) -> str | None:
-        """The cause of a trip, if there is one. `side` is 1 or -1 at a limit, and else 0."""
+        """The cause of a trip, if there is one. `usage` is the command over its limit."""
         stall_time, samples = config.safety.stall_time, self._samples
-        if not (stall_time and side.any()):
+        if not (stall_time and np.abs(usage).max() >= _NEARLY):
             self.clear()
             return None
         self.is_watching = True
-        samples.append((t, side, error, position))
+        samples.append((t, usage, error, position))
         if t - samples[0][0] < stall_time or t - self._looked_at < stall_time / _LOOKS:
             return None
         self._looked_at = t
         while t - samples[1][0] >= stall_time:
             del samples[0]
-        times, sides, errors, positions = map(np.array, zip(*samples, strict=True))
-        for joint in np.flatnonzero(np.abs(sides.sum(axis=0)) == len(samples)).tolist():
+        times, usages, errors, positions = map(np.array, zip(*samples, strict=True))
+        side = np.sign(usage)
+        for joint in np.flatnonzero((side * usages).min(axis=0) >= _NEARLY).tolist():
+            if not self._is_pinned(np.abs(usages[:, joint]) >= 1.0, errors, joint):
+                continue
             if self._model.is_mechanism:
                 moves = self._model.short_way(np.diff(positions, axis=0))[:, joint]
                 cause = _joint_cause(np.diff(times), errors[:, joint], side[joint] * moves)
@@ -54,6 +58,14 @@ class StallWatch:
                     f"{stall_time:g} s (safety.stall_time) and the error did not shrink: {cause}"
                 )
         return None
+
+    def _is_pinned(self, at_limit: Mask, errors: Array, joint: int) -> bool:
+        """Where it dips, it has to keep coming back, and for an error that is no mere noise."""
+        if at_limit.all():
+            return True
+        sizes = errors[:, joint] if self._model.is_mechanism else np.linalg.norm(errors, axis=1)
+        is_clear = np.abs(sizes).min() > _CLEAR_OF_NOISE * _scatter(np.diff(sizes))
+        return bool(is_clear) and all(part.any() for part in np.array_split(at_limit, 4))
 
 
 _ANY_CAUSE = "look for a frozen sensor, a wrong sign, a brake, an obstacle or too large a load"

@@ -25,6 +25,7 @@ class Guards:
         self._gains, self._forecast, self._record = gains, forecast, Record(model)
         self.back_off = BackOff(config, model, self._record, gains, forecast)
         self._sticking = Sticking(model)
+        self._longest_hold = 1
         self.limits = config.command.limits(model)
 
     def interrupt(self) -> None:
@@ -45,6 +46,9 @@ class Guards:
             sticking.watch_sample(t, x, law)
         if not (block := self._record.add(t, x, feedback, u)):
             return
+        if sensing.hold > self._longest_hold:  # stale samples were taken for the joint's motion
+            self._longest_hold = sensing.hold
+            self.back_off.clear()
         crossovers = law.crossovers if law else [self._gains.observer_bandwidth] * len(u)
         self.back_off.watch(block, crossovers, self.limits.tolist())
         if law:

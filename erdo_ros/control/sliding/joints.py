@@ -102,6 +102,9 @@ class JointLaw(SlidingLaw):
     def take_over(self, command: Array) -> None:
         self._acting = command
 
+    def shift(self, offset: Array) -> None:
+        self._linear.shift(offset)
+
     def interrupt(self) -> bool:
         self._slope = None
         self._linear.restart()

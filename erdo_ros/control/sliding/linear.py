@@ -46,7 +46,7 @@ class LinearPart:
 
     def __init__(self, config: Config, model: Model, gains: Gains) -> None:
         self._model, self._gains, self._count = model, gains, len(model.joints)
-        self._delay, self._ratio = config.command.delay, config.observer.velocity_ratio
+        self._delay = config.command.delay
         signals = self._signals = np.zeros((_SIGNALS, self._count))
         self._states, self._slope, self._rate = signals[Out.STATES], signals[_SLOPE], signals[_RATE]
         self._sample = signals[_SAMPLE].ravel()[self._count * model.derives_velocity :]
@@ -111,6 +111,9 @@ class LinearPart:
         """This drive, under this classical estimate, answers the sample stamped t."""
         self._line.append(t, rows[Out.SENT].ravel())
 
+    def shift(self, offset: Array) -> None:
+        self._x = self._x + offset
+
     def clear_sigma(self, joint: int) -> None:
         self._states[Out.SIGMA, joint] = 0.0
 
@@ -151,7 +154,7 @@ class LinearPart:
         # The surprise is the integral of the acceleration that nobody commanded. The classical
         # estimate misses that, less what it has changed by since those commands were sent.
         if is_derived:
-            pole = np.exp(-self._ratio * bandwidth * step)
+            pole = np.exp(-gains.velocity_ratio * bandwidth * step)
             miss = step * (rate - speed - mean_gained) - offset
             surprise = (1 - pole) ** 2 / step * miss
             speed, offset = speed + gained + surprise, -(pole**2) * miss
@@ -162,7 +165,7 @@ class LinearPart:
             missed = surprise + step * (bias_used - bias)
         sigma = is_sliding * (np.exp(-REACHING_BANDWIDTHS * bandwidth * step) * sigma + surprise)
         observer = gains.observer_bandwidth * gains.share * self.calm_share
-        change, *errors = BiasGains.at(observer, self._ratio, step, is_derived).take(
+        change, *errors = BiasGains.at(observer, gains.velocity_ratio, step, is_derived).take(
             missed, *errors
         )
         push, sag = sagged(push, sag, missed, gains.observer_bandwidth, step)

@@ -29,8 +29,8 @@ from erdo_ros.models.response import read_responses
 
 _GLIDE_CYCLES = 2.0
 _NEAR = 1.3  # frequencies or amplitudes within this factor count as the same
-_STEADY = 0.05  # a tone changes by less than this from one look to the next
-_LOOK_CYCLES, _LOOK_TIME = 8.0, 0.4  # between looks, whichever is longer; s
+_STEADY = 0.1  # a tone changes by less than this over three looks
+_LOOK_CYCLES, _LOOK_TIME = 8.0, 0.3  # between looks, whichever is longer; s
 _MOST_LOOKS = 8
 _PATIENCE, _MILD = 1.0, 0.4  # s; of the limit
 _QUIET = 0.02  # of the limit: the RMS that a faster velocity filter may make of the noise
@@ -163,23 +163,22 @@ class BackOff:
         joint = self._joints[index]
         trial.sizes.append(self._disturbance(index, trial.rate, block)[0])
         trial.due = block.time[-1] + _wait(trial.rate)
-        first, *_, last = trial.sizes
-        if last < first / _NEAR or len(trial.sizes) > _MOST_LOOKS:
+        last, recent = trial.sizes[-1], trial.sizes[1:][-3:]
+        if last < max(trial.sizes) / _NEAR or len(trial.sizes) > _MOST_LOOKS:
             joint.trial = None  # it was ours
-        elif len(trial.sizes) > 2 and abs(last / trial.sizes[-2] - 1) < _STEADY:
+        elif len(recent) == 3 and max(recent) < (1 + _STEADY) * min(recent):
             joint.tones, joint.trial = [*joint.tones[-7:], (trial.rate, last)], None
             joint.glide.aim_at(trial.before, self._fade_time)
             self._publish()
 
     def _disturbance(self, index: int, rate: float, block: Block) -> tuple[float, float]:
         """The amplitudes of the effort that the model leaves unexplained, and of the command."""
-        rates = rate * np.geomspace(1 / _NEAR, _NEAR, 13)
-        acceleration, command = self._record.phasors(index, rates)
+        acceleration, command = self._record.phasors(index, rate)
         inertia = self._model.inertias(block.position[-1])[index]
-        effort = acceleration * (inertia + self._model.damping[index] / (1j * rates))
-        acting = command * np.exp(-1j * rates * (self._delay + 0.5 * block.period))
-        unexplained = np.abs(effort / self._responses[index](rates) - acting)
-        return float(unexplained.max()) + 1e-300, float(np.abs(command).max())
+        effort = acceleration * (inertia + self._model.damping[index] / (1j * rate))
+        acting = command * cmath.exp(-1j * rate * (self._delay + 0.5 * block.period))
+        unexplained = effort / self._responses[index](np.array([rate]))[0] - acting
+        return float(abs(unexplained)) + 1e-300, abs(command)
 
     def _share_out(self) -> None:
         wanted = [(joint.glide.share, joint.glide.setting.filter_rate) for joint in self._joints]

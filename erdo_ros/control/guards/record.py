@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from erdo_ros.arrays import Array, ComplexArray
+from erdo_ros.arrays import Array
 from erdo_ros.models import Model
 
 BLOCK = 16  # samples
@@ -51,17 +51,17 @@ class Record:
             self._blocks.popleft()
         return self._blocks[-1]
 
-    def phasors(self, joint: int, rates: Array) -> tuple[ComplexArray, ComplexArray]:
-        """The joint's acceleration and command at these frequencies, over the last few cycles."""
-        time, moves, _, command = self._last_cycles(joint, rates.mean())
+    def phasors(self, joint: int, rate: float) -> tuple[complex, complex]:
+        """The joint's acceleration and command at this frequency, over the last few cycles."""
+        time, moves, _, command = self._last_cycles(joint, rate)
         acceleration = 2 * np.diff(moves / np.diff(time)) / (time[2:] - time[:-2])
-        return _phasors(time[1:-1], acceleration, rates), _phasors(time[1:-1], command[1:-1], rates)
+        return _phasor(time[1:-1], acceleration, rate), _phasor(time[1:-1], command[1:-1], rate)
 
     def stiffness_and_noise(self, joint: int, rate: float) -> tuple[complex, float]:
         """The feedback against the position at this frequency, and the position's RMS noise."""
         time, moves, feedback, _ = self._last_cycles(joint, rate)
-        push, travel = (_phasors(time[1:], each, rate)[0] for each in (np.diff(feedback), moves))
-        return complex(-push / (travel + 1e-300)), float(np.diff(moves, 3).std() / math.sqrt(70))
+        push, travel = (_phasor(time[1:], each, rate) for each in (np.diff(feedback), moves))
+        return -push / (travel + 1e-300), float(np.diff(moves, 3).std() / math.sqrt(70))
 
     def _last_cycles(self, joint: int, rate: float) -> tuple[Array, Array, Array, Array]:
         """Times, the moves between them, feedbacks and commands."""
@@ -72,8 +72,8 @@ class Record:
         return time, moves[:, joint], feedback[:, joint], command[:, joint]
 
 
-def _phasors(time: Array, values: Array, rates: Array | float) -> ComplexArray:
+def _phasor(time: Array, values: Array, rate: float) -> complex:
     window = np.hanning(len(time) + 2)[1:-1]
     window /= window.sum()
-    turns = np.exp(-1j * np.outer(rates, time - time[-1]))
-    return turns @ (2 * window * (values - window @ values))
+    turns = np.exp(-1j * rate * (time - time[-1]))
+    return complex(turns @ (2 * window * (values - window @ values)))

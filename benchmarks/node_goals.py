@@ -1,5 +1,5 @@
 """An action client in a process of its own, as MoveIt is. It sends one smooth round trip after
-another, and prints how each ends.
+another, each of another size and direction, and prints how each ends.
 """
 
 import argparse
@@ -37,7 +37,14 @@ def round_trip(joints, start, reach, seconds, points):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("trip", type=json.loads, help="the arguments of round_trip, as JSON")
-    goal = FollowJointTrajectory.Goal(trajectory=round_trip(**parser.parse_args().trip))
+    trip, random = parser.parse_args().trip, np.random.default_rng(0)
+    most = np.array(trip.pop("reach"))
+
+    def new_goal():
+        reach = most * random.choice([-1, 1], most.size) * random.uniform(0.4, 1, most.size)
+        return FollowJointTrajectory.Goal(trajectory=round_trip(reach=reach, **trip))
+
+    goal = new_goal()
     rclpy.init()
     node = rclpy.create_node("planner")
     client = ActionClient(node, FollowJointTrajectory, "/erdo/controller/follow_joint_trajectory")
@@ -47,12 +54,10 @@ def main():
         rclpy.spin_until_future_complete(node, sent, timeout_sec=2.0)
         if not sent.done():  # the server had not yet discovered this client
             continue
-        result = sent.result().get_result_async()
-        rclpy.spin_until_future_complete(node, result)
-        print(
-            f"code {result.result().result.error_code}: {result.result().result.error_string}",
-            flush=True,
-        )
+        answer, goal = sent.result().get_result_async(), new_goal()
+        rclpy.spin_until_future_complete(node, answer)
+        result = answer.result().result
+        print(f"code {result.error_code}: {result.error_string}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,19 @@
 """Rejection and safety against a simulated robot that runs free at 250 Hz in another process.
 
-    python benchmarks/node_robot.py [joints faults assist arm]
+    python benchmarks/node_robot.py [joints faults assist arm position_arm]
 
 The observer and the controller each have a process, as under `robot.launch.py`. An error is the
 median RMS of five 2 s windows, taken from the plant's true positions. In brackets is the ratio of
-the best windows: where it is far higher, the machine stalled during most of them. With
-`--busy` the robot has real-time priority, since a real one does not stall.
+the best windows: where it is far higher, the machine stalled during most of them. The robot has
+real-time priority, since a real one does not stall. `position_arm` is first tuned over its topics,
+and its error is the RMS over whole goals of the action.
 """
 
 import argparse
 import time
 
 import numpy as np
-from node_rig import ROBOT_PRIORITY, Rig, Robot, servo, verdict
+from node_rig import ROBOT_PRIORITY, Rig, Robot, servo, stop, verdict
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
@@ -23,6 +24,8 @@ from erdo_ros.nodes.messages.wire import JointDecoder, encode_array
 TIMING = {"plant.rate": 250, "command.delay": 0.004, "state.timeout": 0.5}
 SAFE = [0.25, -0.5]
 SETTLE = 10.0  # s
+TRIP = {"reach": [0.8, 0.5, 0.6, 0.8, 0.8, 0.8], "seconds": 5.0, "points": 51}
+LEARNING_GOALS, SCORED_GOALS = 2, 4
 
 
 def two_joints(changes=()):
@@ -84,8 +87,8 @@ def joints(rig):
     yield compare("two joints: constant / tones", baseline, windows(robot), 10)
 
     observer.kill()
-    swing = np.ptp(positions(robot, 5.0), axis=0).max()
-    yield verdict("observer killed: peak to peak", f"{swing:.1e} rad", "bounded", swing < 0.05)
+    excess = np.max(np.median(windows(robot, settle=0.0), axis=0) / np.median(baseline, axis=0))
+    yield verdict("observer killed: ours / constant", f"{excess:.2f}", "at most 1.2", excess <= 1.2)
     restart_observer(rig, robot)
     yield compare("observer restarted: constant / tones", baseline, windows(robot), 10)
 
@@ -126,27 +129,77 @@ def assist(rig):
     yield compare("assist: PD alone / assisted", baseline, windows(robot), 10)
 
 
-def arm(rig):
+def tracking(rig):
+    """A function that runs a robot, and gives its true positions less the reference."""
     references, decode = {}, JointDecoder()
 
     def on_state(data):
         state = decode(data)
         references[state.stamp] = state.position[[n.endswith("/reference") for n in state.names]]
 
-    def tracking_error(robot, seconds):
-        """Over all six joints."""
-        truth = [(robot.plant.nanoseconds, robot.plant.state[:6]) for _ in robot.cycles(seconds)]
-        errors = [x - references[stamp] for stamp, x in truth if stamp in references]
-        return np.sqrt(np.mean(np.square(errors)))
+    def errors(robot, cycles):
+        truth = [(robot.plant.nanoseconds, robot.plant.state[: len(robot.u)]) for _ in cycles]
+        return np.array([x - references[stamp] for stamp, x in truth if stamp in references])
 
     topic = "/erdo/controller/state"
     rig.node.create_subscription(JointState, topic, on_state, qos.BACKLOG, raw=True)
-    robot, baseline, _ = classical_then_tones(rig, load_config("arm", TIMING), tracking_error)
-    yield compare("arm in MuJoCo: constant / tones", baseline, windows(robot, tracking_error), 5)
+    return errors
+
+
+def rms(errors, axis=None):
+    return np.sqrt(np.mean(np.square(errors), axis=axis))
+
+
+def arm(rig):
+    errors = tracking(rig)
+
+    def error(robot, seconds):
+        """Over all six joints."""
+        return rms(errors(robot, robot.cycles(seconds)))
+
+    robot, baseline, _ = classical_then_tones(rig, load_config("arm", TIMING), error)
+    yield compare("arm in MuJoCo: constant / tones", baseline, windows(robot, error), 5)
+
+
+def position_arm(rig):
+    config = load_config("position_arm", {"reference.amplitude": [0.0] * 6, "state.timeout": 0.5})
+    rough, tuned = rig.robot_file(config), rig.folder / "tuned.yaml"
+    robot, errors = Robot(rig, config), tracking(rig)
+    trip = {"joints": config.model.joints, "start": robot.u.tolist(), **TRIP}
+    rig.provide_control_msgs()
+
+    def until(condition):
+        while not condition():
+            yield from robot.cycles(0.1)
+
+    def along_goals(path):
+        robot.restart()
+        nodes = [rig.start_node(name, path) for name in ("controller", "observer")]
+        robot.wait_for(2)
+        client = rig.start_goals(**trip)
+        list(until(lambda: client.output().count("code") >= LEARNING_GOALS))
+        last = LEARNING_GOALS + SCORED_GOALS
+        scored = errors(robot, until(lambda: client.output().count("code") >= last))
+        if set(client.output().splitlines()) != {"code 0: arrived"}:
+            raise SystemExit(client.output())
+        stop(client, *nodes)
+        rig.spin(0.1)  # for the parting set points
+        return scored
+
+    tuner = rig.start("-m", "erdo_ros", "tune", rough, "--out", tuned, "--yes")
+    list(until(lambda: tuner.poll() is not None or "The motion is over" in tuner.output()))
+    if tuner.wait():
+        raise SystemExit(tuner.output())
+    rig.spin(0.1)
+    plain, ours = along_goals(rough), along_goals(tuned)
+    print("joint by joint:", (rms(plain, axis=0) / rms(ours, axis=0)).round(1))
+    factor = rms(plain) / rms(ours)
+    figure = f"{rms(plain):.1e} / {rms(ours):.1e} = {factor:.1f}"
+    yield verdict("position_arm by the action: plain / tuned", figure, "at least 5", factor >= 5)
 
 
 def main():
-    cases = {case.__name__: case for case in (joints, faults, assist, arm)}
+    cases = {case.__name__: case for case in (joints, faults, assist, arm, position_arm)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(cases))
     parser.add_argument("--busy", type=int, default=0, help="other processes that never sleep")
@@ -156,7 +209,7 @@ def main():
         parser.error(f"no such case: {', '.join(unknown)}")
     met = []
     for name in chosen:
-        with Rig(priority=ROBOT_PRIORITY if arguments.busy else 0) as rig:
+        with Rig(priority=ROBOT_PRIORITY) as rig:
             for _ in range(arguments.busy):
                 rig.start("-c", "while True: pass")
             met += cases[name](rig)

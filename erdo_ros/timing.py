@@ -30,6 +30,10 @@ class Tick(enum.Enum):
     """The stamps have started again, as a looped bag's do."""
 
 
+STEP = Tick.STEP
+"""Looking a member up on its enum is slow, and this one is needed on every sample."""
+
+
 class SampleClock:
     """Judges each stamp, and keeps the typical period.
 
@@ -52,13 +56,17 @@ class SampleClock:
 
     def advance(self, t: float, usable: bool = True) -> Tick:
         """Take the stamp of a sample, which is dropped in any case unless `usable`."""
-        if not (usable and abs(t) < LARGEST):
+        if not (usable and -LARGEST < t < LARGEST):
             self.dropped += 1
             return Tick.DROP
         step = t - self.time
         if step < 1e-8:
             return self._look_back(t)
         self.time, self._stray_run = t, 0
+        if step <= self._gap and self.steps >= _PERIOD_MEMORY:  # as below, for the usual sample
+            self.step, self.steps = step, self.steps + 1
+            self.period += (step - self.period) / _PERIOD_MEMORY
+            return STEP
         if step == math.inf:
             return Tick.RESUME
         if self._first_steps:

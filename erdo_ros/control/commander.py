@@ -127,7 +127,9 @@ class Commander:
 
     def _send(self, t: float, wanted: Array) -> Array:
         """The command that may go out in place of the finite command `wanted`."""
-        step = min(self.clock.step, max(t - self._sent_at, 0.0) or math.inf)
+        step = self.clock.step
+        if 0.0 < t - self._sent_at < step:
+            step = t - self._sent_at
         if self._awaits_handover:
             self._offset, self._offset_share = self._last - wanted, 1.0
             self._awaits_handover = False

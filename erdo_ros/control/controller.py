@@ -18,7 +18,7 @@ from erdo_ros.control.sliding import AffineLaw, JointLaw
 from erdo_ros.control.tuned import TunedLaw
 from erdo_ros.models import Model
 from erdo_ros.observer import Estimate
-from erdo_ros.timing import Tick
+from erdo_ros.timing import STEP, Tick
 
 
 class Status(NamedTuple):
@@ -105,12 +105,12 @@ class Controller(Commander):
         if not is_fresh and self._has_sent:
             return self._repeat(t)
         tick = clock.advance(t, usable and math.hypot(*x_d.tolist(), *xdot_d.tolist()) < LARGEST)
-        if tick is Tick.DROP:
-            return self._skip(t)
-        if self.trip is not None:
-            return self._send_safe(x)
-        if tick is not Tick.STEP or shift is not None:
-            self._interrupt(shift if tick is Tick.STEP else None)
+        if tick is not STEP or shift is not None or self.trip is not None:
+            if tick is Tick.DROP:
+                return self._skip(t)
+            if self.trip is not None:
+                return self._send_safe(x)
+            self._interrupt(shift if tick is STEP else None)
         if t != stamp:
             x_d = self._on_even_clock(stamp, t, x_d, xdot_d)
         if self._limits.are_set:
@@ -128,7 +128,7 @@ class Controller(Commander):
         else:  # to the law, the filters are a part of the plant
             u, feedback = self._send(t, asked + filtering), feedback + filtering
             sent = u - filtering
-        law.sent(sent, changed=self.saturated or self._offset is not None)
+        law.sent(sent, self.saturated or self._offset is not None)
         if self._guards:
             self._guards.watch(t, x, feedback, self._last, self.sensing, law)
         if self.saturated or self._stall.is_watching:

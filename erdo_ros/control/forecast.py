@@ -44,14 +44,16 @@ class Forecast:
         if self._audible is not None:
             audible = self._audible + clip(self._wanted - self._audible, step / self._fade_time)
             self._audible = None if audible.min() == 1.0 else audible
-        if estimate is not None and abs(t - estimate.time) <= self._timeout:
-            self._estimate = estimate
-        age = np.inf if self._estimate is None else abs(t - self._estimate.time)
-        self.is_fresh = age <= self._timeout
+        self.is_fresh = estimate is not None and abs(t - estimate.time) <= self._timeout
         if self.is_fresh:
-            self.weight = min(self.weight + step / self._fade_time, 1.0)
+            self._estimate = estimate
         else:
+            age = math.inf if self._estimate is None else abs(t - self._estimate.time)
+            self.is_fresh = age <= self._timeout
+        if not self.is_fresh:
             self.weight = max(min(self.weight, 1.0 - (age - self._timeout) / self._fade_time), 0.0)
+        elif self.weight < 1.0:
+            self.weight = min(self.weight + step / self._fade_time, 1.0)
 
     @property
     def rank_condition(self) -> bool:

@@ -45,7 +45,7 @@ class DelayLine:
             times.popleft()  # the same ages as before, so the same weights
         else:
             self._weigh(t, step)
-        np.dot(self._weights, self._values[self._end - len(times) : self._end], out=out)
+        self._weights.dot(self._values[self._end - len(times) : self._end], out)
 
     def _weigh(self, t: float, step: float) -> None:
         times, delay = self._times, self._delay
@@ -60,7 +60,7 @@ class DelayLine:
             twice = 0.5 * (coming * coming - later * later)
             columns += past - after, 0.5 * share * (past + after), share, coming - later, twice
             past, coming = after, later
-        self._weights = np.array(columns).reshape(-1, 5).T
+        self._weights = np.array(columns).reshape(-1, 5).T.copy()
 
 
 class MotionPredictor:

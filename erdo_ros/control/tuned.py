@@ -10,7 +10,7 @@ from erdo_ros.config import Config
 from erdo_ros.control.forecast import Forecast
 from erdo_ros.control.gains import Gains
 from erdo_ros.control.law import Law
-from erdo_ros.control.prediction import ReferencePredictor
+from erdo_ros.control.prediction import DriveSlope
 from erdo_ros.control.tuned_feedback import NO_NOTCH, Feedback, read_feedback
 from erdo_ros.models import Mechanism, Model
 from erdo_ros.timing import SampleClock
@@ -57,7 +57,7 @@ class TunedLaw(Law):
         self._notches = max(len(feedback.notches) for feedback in self._feedbacks)
         self._states = 2 + 2 * self._notches  # the load, the low-pass, and two for each notch
         self._signals = np.zeros((self._states + _INPUTS, self._count))
-        self._reference: ReferencePredictor | None = None
+        self._reference: DriveSlope | None = None
         self._handed_over: Array | None = None
         self._carried: Array | None = None
         self._built_for, self._share = (math.nan, math.nan), gains.share
@@ -80,15 +80,17 @@ class TunedLaw(Law):
         if not is_built or abs(hold / self._period - 1) > _PERIOD_CHANGE:
             self._build(hold)
         if self._reference is None:
-            self._reference = ReferencePredictor(2, self._delay, drive)
+            self._reference = DriveSlope(drive)
         signals[first] = model.momentum(q, self._terminal(q - wanted[0]))
         np.divide(signals[first + 1], step, out=signals[first + 2])
         results = np.einsum("oij,ij->oj", self._matrix, signals)
         signals[:first], self.sigma, self.feedback = results[:first], results[-2], results[-1]
         self._measured, self._wanted = q[None], wanted
 
-        target, drive = self._reference.ahead(wanted, drive, step, hold)
-        velocity = target[1] + (0.5 * hold) * drive
+        lead = self._delay + 0.5 * hold  # to the middle of the interval in which the command acts
+        velocity = wanted[1] + lead * drive
+        if (slope := self._reference.ahead(drive, step, lead)) is not None:
+            velocity, drive = velocity + (0.5 * lead * lead) * slope, drive + lead * slope
         start, position = t + self._delay, q + self._delay * velocity
         effort = model.effort(position, velocity, drive)
         if self._handed_over is not None:

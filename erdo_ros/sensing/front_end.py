@@ -12,7 +12,7 @@ from erdo_ros.models import Mechanism, Model
 from erdo_ros.sensing.bursts import CROWDED, Bursts
 from erdo_ros.sensing.holds import Holds
 from erdo_ros.sensing.outliers import OutlierGate
-from erdo_ros.timing import SampleClock, Tick
+from erdo_ros.timing import STEP, SampleClock, Tick
 
 
 class Sample(NamedTuple):
@@ -100,10 +100,10 @@ class Sensing:
     def _judge(self, t: float, x: Array) -> Sample:
         clock, gate, usable = self._clock, self._gate, is_usable(x)
         tick = clock.advance(t, usable)
-        if tick is Tick.DROP:
-            return Sample(t - self.lag, x, True, None, usable)
-        if tick is Tick.STEP:
+        if tick is STEP:
             time = self._bursts.time_of(t, clock.period)
+        elif tick is Tick.DROP:
+            return Sample(t - self.lag, x, True, None, usable)
         else:
             time, self._passed_at = t, -np.inf
             self._bursts.restart(t)

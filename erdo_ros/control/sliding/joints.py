@@ -65,13 +65,13 @@ class JointLaw(SlidingLaw):
         self._learned = self._forecast.learned_mean(
             start, start + hold, rows[Out.FIRST_POSITION], velocity
         )
-        forward = -self._learned
+        cancelled = self._learned
         if self._rubbing:
-            forward += self._rubbing.coulomb_friction(rows[Out.WANTED_VELOCITY])
+            cancelled = cancelled - self._rubbing.coulomb_friction(rows[Out.WANTED_VELOCITY])
         if self._is_new:
-            self._find_load(rows, forward)
+            self._find_load(rows, cancelled)
         self.feedback = self._load - model.momentum(position, rows[Out.FEEDBACK])
-        self._time, self._rows, self._added = t, rows, self._load + forward
+        self._time, self._rows, self._added = t, rows, self._load - cancelled
         self._measured, self._wanted = x.reshape(-1, self._count), x_d.reshape(2, -1)
         return model.effort(position, velocity, rows[Out.DRIVE]) + self._added
 
@@ -112,14 +112,14 @@ class JointLaw(SlidingLaw):
             self._calm.restart()
         return super().interrupt()
 
-    def _find_load(self, rows: Array, forward: Array) -> None:
+    def _find_load(self, rows: Array, cancelled: Array) -> None:
         """Start the classical estimate at the load that the acting command holds."""
         self._is_new, seen = False, -self._forecast.bias
         if self._acting is None:
             self._load = seen
             return
         position, velocity = rows[Out.POSITION], rows[Out.VELOCITY]
-        load = self._acting - self._smooth.effort(position, velocity, 0.0 * velocity) - forward
+        load = self._acting - self._smooth.effort(position, velocity, 0.0 * velocity) + cancelled
         if self._forecast.rank_condition:  # an observer that roughly agrees knows it better
             whole = load - self._learned
             load = np.where(np.abs(seen - load) < 0.5 * np.abs(whole), seen, load)

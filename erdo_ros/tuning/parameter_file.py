@@ -32,6 +32,8 @@ def tuned_parameters(tuning: Tuning) -> dict[str, Any]:
         name: value
         for name, value in rough.given.items()
         if not name.startswith(("response.", "feedback.", "model.guessed"))
+        # The response starts at the command, so the observer must not take a measured effort.
+        and (name, value) != ("command.source", "effort")
     }
     found: dict[str, Any] = {
         "command.delay": tuning.delay,

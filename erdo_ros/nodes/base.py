@@ -28,6 +28,7 @@ from erdo_ros.nodes.services.parameters import NodeParameters
 from erdo_ros.nodes.services.sibling import Sibling, owner
 
 _KIND_LENGTH = 30  # letters by which two faults are told apart
+_DISCOVERY_TIME = 4.0  # s after activation in which waiting for a peer is not worth a log
 _REPEAT_PERIOD = 5.0  # s between two logs of a fault that recurs with every sample
 
 
@@ -188,6 +189,8 @@ class ErdoNode(LifecycleNode):
         report = self.report() if self.is_active else Report(OK, "inactive")
         self._diagnostics.publish(report.to_message(self, self.TASK))
         warning = report.message if report.level == WARN else ""
+        if warning.startswith("waiting") and time.monotonic() - self._activated < _DISCOVERY_TIME:
+            return
         if warning and warning != self._warning:
             self.get_logger().warning(warning)
         self._warning = warning
@@ -231,7 +234,7 @@ class ErdoNode(LifecycleNode):
         self.is_configured = True
 
     def _activate(self) -> None:
-        self.is_active = True
+        self.is_active, self._activated = True, time.monotonic()
         self.start()
         if connections := self.connections():
             self.get_logger().info(f"active: {connections}")

@@ -3,6 +3,7 @@
 import time
 
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import GetState
 from rcl_interfaces.srv import GetParameters
@@ -167,3 +168,17 @@ def test_the_urdf_comes_from_robot_description_and_holds_the_arm_up(graph, param
     node.trigger_deactivate()
     graph.until(lambda: len(commands) > 1)
     assert commands[-1].data[0] == pytest.approx(-2 * 9.81 * 0.5, rel=1e-3)
+
+
+def test_a_node_says_what_it_is_connected_to_and_warns_only_of_a_long_wait(
+    graph, parameter_file, capfd
+):
+    diagnostics = graph.collect(DiagnosticArray, "/diagnostics")
+    node = graph.start(ControllerNode, parameter_file())
+    node.publish_diagnostics()
+    log = capfd.readouterr().err
+    assert "states from /joint_states, commands to /effort_controller/commands" in log
+    assert "waiting" not in log
+    graph.until(lambda: diagnostics)
+    assert diagnostics[0].status[0].message == "waiting for states on /joint_states"
+    graph.until(lambda: "waiting for states" in capfd.readouterr().err)

@@ -11,6 +11,9 @@ from erdo_ros.models.response import Response, read_responses
 from erdo_ros.timing import SampleClock
 
 _FOLLOWS = 0.2  # a drive follows its set point if its response at 0 Hz is this near to 1
+_TRIM_TIME, _TRIM_LAGS = 1.0, 10.0  # the trim's time constant: so many s, plus so many lags
+_MOST_TRIM = 0.5  # of the measured lag and a period
+_SLOW_CROSSING = 1.0  # s; a joint that takes longer to cross `max_correction` shows little lag
 
 
 def inverse_series(response: Response) -> tuple[float, float] | None:
@@ -37,6 +40,7 @@ class Correction:
         series = [inverse_series(each) for each in read_responses(config, len(model.joints))]
         self.follows = np.array([terms is not None for terms in series])
         self._slope, self._curve = np.array([terms or (0.0, 0.0) for terms in series]).T
+        self._trim = self._speed_power = np.zeros(len(series))
         self.retune(config)
         self.reset()
 
@@ -52,10 +56,28 @@ class Correction:
     def reset(self) -> None:
         self.value: Array = np.zeros(len(self.follows))
         self.is_limited, self._weight = False, 0.0
+        self._is_free = self.follows
 
     def lag(self, period: float) -> Array:
         """How long each joint trails a steadily moving set point, in s."""
-        return self.follows * (self._config.command.delay + period / 2 + self._slope)
+        return self.follows * (self._config.command.delay + period / 2 + self._slope + self._trim)
+
+    def trim_lag(self, clock: SampleClock, error: Array, velocity: Array) -> None:
+        """Move the lag that is fed forward against the error that goes with the speed.
+
+        A measurement knows the lag to a few percent, and a network's part of it changes. This is
+        an integrator that acts only while the reference moves, far below the drive's bandwidth.
+        """
+        if self._weight < 1.0 or not any(velocity.tolist()):
+            return
+        measured = np.abs(self.lag(clock.period) - self._trim)
+        share = clock.step / (_TRIM_TIME + _TRIM_LAGS * measured)
+        # Against the recent top speed, so that friction at a reversal does not pass for lag.
+        self._speed_power = np.maximum(velocity**2, (1 - share / 2) * self._speed_power)
+        change = share * error * velocity / (self._speed_power + (self.most / _SLOW_CROSSING) ** 2)
+        self._trim = clip(
+            self._trim - change * self._is_free, _MOST_TRIM * (measured + clock.period)
+        )
 
     def advance(
         self, clock: SampleClock, position: Array, motion: Array, moved: Array, room: Array
@@ -80,7 +102,8 @@ class Correction:
         back, on = np.clip(-reach - moved, -reach, 0.0), np.clip(reach - moved, 0.0, reach)
         value = np.minimum(np.maximum(wanted, self.value + back), self.value + on)
         self.value = np.minimum(np.maximum(clip(value, self.most), room[0]), room[1])
-        self.is_limited = self.value.tolist() != wanted.tolist()
+        self._is_free = self.value == wanted
+        self.is_limited = not all(self._is_free.tolist())
         return self.value
 
     def _wanted(

@@ -1,7 +1,8 @@
 """`Controller` and `Assist` for `command.interface: position`. The drive's own loop is left alone.
 
 A set point is the reference, plus the gap that is left from where the robot started, plus the
-correction. Nothing measured is fed back but through the learner, so a stable drive stays stable.
+correction. Nothing measured is fed back but through the learner and a slow trim of the lag, so a
+stable drive stays stable.
 """
 
 import math
@@ -131,6 +132,9 @@ class SetPoints(Commander):
         if self._gap.any():
             moved = moved + self._close_gap(moved)
             reference = reference + self._gap
+        elif self._sample and self._sample.is_fresh:
+            error = self.model.short_way(position - reference)
+            self._correction.trim_lag(self.clock, error, motion[0])
         lower, upper = self._limits.lower - reference, self._limits.upper - reference
         room = np.array([np.minimum(lower, 0.0), np.maximum(upper, 0.0)])
         return reference + self._correction.advance(self.clock, position, motion, moved, room)

@@ -120,13 +120,37 @@ def test_the_measured_lag_is_fed_forward(kind):
     assert offsets[-1] == pytest.approx(0.25 * (0.012 + PERIOD / 2 + 0.01))
 
 
-def test_that_takes_most_of_the_error_off_a_simulated_drive():
+def drive_with_a_lag(controller, seconds, path, lag=0.02):
+    """The errors of a drive that follows as a first-order lag."""
+    position, errors = path(0.0)[0], []
+    for t in PERIOD * np.arange(round(seconds / PERIOD)):
+        q, v = path(t)
+        errors.append(position - q)
+        wanted = ([q],) if isinstance(controller, Assist) else ([q, v], [v, 0.0])
+        position += PERIOD / lag * (controller.step(t, [position], *wanted, None)[0] - position)
+    return np.array(errors)
+
+
+@both
+def test_a_lag_that_was_measured_wrongly_is_trimmed_while_the_joint_moves(kind):
+    errors = drive_with_a_lag(kind(config(TUNED)), 12.0, lambda t: (0.5 * t, 0.5))
+    assert errors[150] == pytest.approx(-0.5 * (0.02 - 0.014), rel=0.15)
+    assert abs(errors[-1]) < 1e-6
+
+
+@pytest.mark.parametrize(("speed", "most"), [(0.0, 0.0), (0.1, 0.1 * (0.014 + 0.009))])
+def test_the_trim_is_bounded_and_never_pushes_on_a_joint_that_should_rest(speed, most):
+    offsets = run(Controller(config(TUNED)), 10.0, lambda t: (0.7 + speed * t, speed), position=0.7)
+    assert offsets[-1] == pytest.approx(most)
+
+
+def test_the_lag_is_most_of_the_error_of_a_simulated_drive():
     swing = {"reference.amplitude": [0.3], "reference.frequency": [0.5], **catalogue.tones({})}
     # Joining set points by lines is later than holding them by half a period.
     measured = {**lag(2 / PERIOD), "observer.exosystem": "constant"}
     drive = catalogue.position_case("flexible").updated(swing | measured)
     plain = simulate(drive, 4.0, PlainSetPoints()).rms_error(2.0)
-    assert simulate(drive, 4.0).rms_error(2.0) < plain / 50
+    assert simulate(drive, 8.0).rms_error(6.0) < plain / 100
 
 
 @both

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from erdo_ros.arrays import Array
 from erdo_ros.errors import ErdoError
-from erdo_ros.simulation.run import Run
+from erdo_ros.simulation.run import Run, tones_and_orders
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 FORMATS = (".png", ".svg", ".pdf")
 _MOST_LINES = 8
 _BINS = 2000
+_TONES, _ORDERS = "tones found (Hz)", "orders found (a turn)"
 
 
 def check_plot_path(path: str | Path, force: bool = False) -> None:
@@ -33,39 +35,49 @@ def plot_run(run: Run, path: str | Path) -> None:
     """Write tracking error, disturbance, learning and command against time. It overwrites."""
     from matplotlib.figure import Figure  # slow to import, and needs no display
 
-    figure = Figure(figsize=(10, 9), layout="constrained")
-    error, disturbance, learning, command = figure.subplots(4, sharex=True)
-    model = run.model
+    model, errors = run.model, run.exosystem_error()
+    found = {} if errors else _found(run)
+    panels = 3 + (len(found) or 1)
+    figure = Figure(figsize=(10, 2.25 * panels), layout="constrained")
+    error, disturbance, *learning, command = figure.subplots(panels, sharex=True)
     tracked = [model.state_fields[index][0] for index in model.tracked]
     sizes = np.abs(run.error)
     floor = max(np.median(sizes) / 1000 if sizes.size else 0.0, 1e-12)  # for zero crossings
     _lines(error, run.time, np.maximum(sizes, floor), tracked)
     error.set(yscale="log", ylabel="|tracking error|")
-    _lines(disturbance, run.time, run.disturbance, (), linewidth=3, alpha=0.3)
-    _lines(disturbance, run.time, run.estimate, model.channels)
-    disturbance.set(ylabel="disturbance (pale)\nand its estimate")
-    _learning(learning, run)
-    _lines(command, run.time, run.command, model.joints)
-    command.set(ylabel="command", xlabel="time (s)")
+    if model.takes_positions:  # the estimate is then a set point, and no effort
+        _lines(disturbance, run.time, run.disturbance, model.channels)
+        _lines(command, run.time, run.correction, model.joints)
+        labels = "disturbance", "set point less reference"
+    else:
+        _lines(disturbance, run.time, run.disturbance, (), linewidth=3, alpha=0.3)
+        _lines(disturbance, run.time, run.estimate, model.channels)
+        _lines(command, run.time, run.command, model.joints)
+        labels = "disturbance (pale)\nand its estimate", "command"
+    disturbance.set(ylabel=labels[0])
+    command.set(ylabel=labels[1], xlabel="time (s)")
+    if errors:
+        learning[0].plot(errors[0], np.maximum(errors[1], 1e-12), color="black", linewidth=1)
+        learning[0].set(yscale="log", ylabel="error in S")
+    for axes, (label, points) in zip(learning, found.items(), strict=False):
+        times, values, channels = np.reshape(points, (-1, 3)).T
+        axes.scatter(times, values, s=1, c=[f"C{channel:.0f}" for channel in channels])
+        axes.set(ylabel=label, ylim=(0, 1.1 * values.max(initial=0.0) or 1.0))
     for axes in figure.axes:
         axes.grid(alpha=0.3)
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=110)
 
 
-def _learning(axes: Axes, run: Run) -> None:
-    if errors := run.exosystem_error():
-        axes.plot(errors[0], np.maximum(errors[1], 1e-12), color="black", linewidth=1)
-        axes.set(yscale="log", ylabel="error in S")
-        return
-    by_angle = run.config.observer.kind(run.model) == "angle"
+def _found(run: Run) -> dict[str, list[tuple[float, float, int]]]:
+    """A panel for each kind that was found: its label, and each point's time, value and channel."""
+    kinds: dict[str, list[tuple[float, float, int]]] = {_TONES: [], _ORDERS: []}
     snapshots = run.snapshots[:: len(run.snapshots) // 500 + 1]
-    found = [(t, each.orders if by_angle else each.frequencies) for t, each in snapshots]
-    for channel in range(min(len(run.model.channels), _MOST_LINES)):
-        points = np.reshape([(t, value) for t, rows in found for value in rows[channel]], (-1, 2))
-        axes.plot(points[:, 0], points[:, 1], ".", color=f"C{channel}", markersize=2)
-    axes.set(ylabel="orders found (a turn)" if by_angle else "tones found (Hz)")
-    axes.set_ylim(bottom=0)
+    for (t, estimate), channel in product(snapshots, range(len(run.model.channels))[:_MOST_LINES]):
+        for points, values in zip(kinds.values(), tones_and_orders(estimate, channel), strict=True):
+            points += [(t, value, channel) for value in values]
+    nothing = _ORDERS if run.config.observer.kind(run.model) == "angle" else _TONES
+    return {label: points for label, points in kinds.items() if points} or {nothing: []}
 
 
 def _lines(

@@ -51,6 +51,11 @@ class Run:
         return error - self.model.wraps * math.tau * np.round(error / math.tau)
 
     @property
+    def correction(self) -> Array:
+        """With set points, how far each was from the reference."""
+        return self.model.short_way(self.command - self.reference[:, self.model.tracked])
+
+    @property
     def diverged(self) -> bool:
         return bool(len(self.time)) and not is_usable(self.state[-1])
 
@@ -77,6 +82,14 @@ class Run:
         piece = np.searchsorted(plant.exosystem_times, times, side="right")
         true = np.reshape(plant.exosystem, (-1, size, size))[piece]
         return times, np.linalg.norm(learned - true, axis=(1, 2))
+
+
+def tones_and_orders(estimate: Estimate, channel: int) -> tuple[list[float], list[float]]:
+    """The frequencies of a channel's tones in time, in Hz, and its orders; both rising."""
+    frequencies = estimate.frequencies[channel]
+    orders = estimate.orders[channel] or [0.0] * len(frequencies)
+    tones = (hertz for hertz, order in zip(frequencies, orders, strict=True) if not order)
+    return sorted(tones), sorted(filter(None, orders))
 
 
 def rms(values: Array) -> float:

@@ -1,4 +1,5 @@
 import io
+import re
 import sys
 
 import numpy as np
@@ -7,12 +8,15 @@ from rosbags.highlevel import AnyReader
 
 from erdo_ros import load_config
 from erdo_ros.cli.main import main
+from erdo_ros.config.files import scenario_folder
 from erdo_ros.simulation import simulate
 
 
-@pytest.mark.parametrize(
-    "scenario", ["two_mass", "two_mass_matched", "oscillator", "servo", "cogging", "robot"]
-)
+# `arm` needs an extra, and has tests of its own.
+SCENARIOS = sorted({file.stem for file in scenario_folder().glob("*.yaml")} - {"arm"})
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
 def test_each_scenario_prints_a_summary_and_writes_nothing(scenario, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["simulate", scenario, "--duration", "0.1"]) == 0
@@ -29,6 +33,18 @@ def test_plot_is_overwritten_only_when_forced(tmp_path, capsys):
     assert plot.read_text() == "mine"
     assert main([*command, "--force"]) == 0
     assert "error in S" in plot.read_text()
+
+
+def test_tones_and_orders_are_told_apart_in_the_summary_and_the_plot(tmp_path, capsys):
+    ripple = ["plant.orders=[12]", "plant.order_amplitudes=[1]", "plant.order_phases=[0]"]
+    tone = ["plant.tone_frequencies=[17]", "plant.tone_amplitudes=[1]"]
+    changes = [f"--set={change}" for change in (*ripple, *tone, "observer.exosystem=auto")]
+    assert main(["simulate", "cogging", "--duration=5", f"--out={tmp_path}/run.svg", *changes]) == 0
+    found = re.search(r"found on \w+ +(.+) Hz; (.+) a turn", capsys.readouterr().out)
+    assert tuple(map(float, found.groups())) == pytest.approx((17, 12), rel=0.01)
+    plot = (tmp_path / "run.svg").read_text()
+    assert "tones found" in plot
+    assert "orders found" in plot
 
 
 def test_bag_holds_the_run(tmp_path):

@@ -18,11 +18,13 @@
       safe: [0.0, 0.0]           # zero drops a loaded arm: see command.safe_mode
       delay: 0.002
     observer:
-      exosystem: tones           # angle, for cogging and gear ripple
+      exosystem: auto            # tones in time, and cogging and gear ripple in angle
       bandwidth: 30.0
     controller:
       mode: watch                # then assist, then control
       bandwidth: 20.0
+    safety:
+      stall_time: 0.25           # trip where the command stays at its limit this long, in vain
     reference:
       max_velocity: [1.0, 1.0]
       max_acceleration: [4.0, 4.0]

@@ -17,6 +17,10 @@ MAX_FILE_BYTES = 1_000_000
 
 _OUR_NODES = ("**", "*", "observer", "controller", "plant", "recorder", "tuner")
 _MARKER = "ros__parameters"
+_HINTS = {
+    "\\t": "; indent with spaces, not tabs",
+    "'`'": "; remove the ``` lines that came with it from a web page",
+}
 
 
 def scenario_folder() -> Path:
@@ -91,7 +95,7 @@ def _leaves(text: str, origin: str) -> list[tuple[str, Any]]:
         return [leaf for root in documents for leaf in _walk(root, "", origin, set()) if leaf[0]]
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        hint = "; indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
+        hint = "".join(hint for mark, hint in _HINTS.items() if mark in str(error.problem))
         raise ConfigError(f"{origin}{line} is not valid YAML: {error.problem}{hint}") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise ConfigError(f"{origin} is not valid YAML: {error}".splitlines()[0]) from None

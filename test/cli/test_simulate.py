@@ -11,7 +11,6 @@ from erdo_ros.cli.main import main
 from erdo_ros.config.files import scenario_folder
 from erdo_ros.simulation import simulate
 
-
 # `arm` needs an extra, and has tests of its own.
 SCENARIOS = sorted({file.stem for file in scenario_folder().glob("*.yaml")} - {"arm"})
 

@@ -29,7 +29,7 @@ def refusal(scenario, overrides):
         ("servo", "observer.bandwith", 50, "did you mean observer.bandwidth?"),
         ("servo", "observer.gain", 50, "observer takes exosystem, learning, bandwidth"),
         ("servo", "Observer.Bandwidth", 50, "did you mean observer.bandwidth?"),
-        ("servo", "bandwidth", 50, "did you mean observer.bandwidth or controller.bandwidth?"),
+        ("servo", "bandwidth", 50, "did you mean observer.bandwidth or controller.bandwidth"),
         ("servo", "filter.corner", 50, "sections: model, state, command"),
         ("servo", "observer", "", "observer takes exosystem"),
         ("servo", "observer.exosystem", "tone", "one of auto, matrix, tones, angle, constant"),

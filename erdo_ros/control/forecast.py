@@ -32,13 +32,15 @@ class Forecast:
             self._audible = np.ones(len(channels))
         self._wanted = np.where(channels, 0.0, 1.0)
 
-    def has_tone(self, channel: int, lowest: float, highest: float, least: float) -> bool:
-        """Whether a tone between these frequencies, in rad/s, has at least this amplitude."""
+    def tones(self) -> list[list[tuple[float, float]]]:
+        """For each channel, the rate in rad/s and the amplitude of each tone, muted or not."""
         if self._estimate is None or not self.weight:
-            return False
-        estimate = self._estimate
-        tones = zip(estimate.frequencies[channel], estimate.amplitudes[channel], strict=True)
-        return any(lowest < math.tau * hertz < highest and size > least for hertz, size in tones)
+            return [[] for _ in self._nothing]
+        channels = zip(self._estimate.frequencies, self._estimate.amplitudes, strict=True)
+        return [
+            [(math.tau * hertz, size) for hertz, size in zip(*channel, strict=True)]
+            for channel in channels
+        ]
 
     def advance(self, t: float, step: float, estimate: Estimate | None) -> None:
         if self._audible is not None:

@@ -126,7 +126,8 @@ class BackOff:
         known = [most for tone, most in joint.tones if _are_near(tone, rate)]
         if size < _EXPLAINED * command or size < _NEAR * max(known, default=0.0):
             return
-        is_fed = self._forecast.has_tone(index, rate / _NEAR, rate * _NEAR, 0.1 * command)
+        tones = self._forecast.tones()[index]
+        is_fed = any(_are_near(tone, rate) and size > 0.1 * command for tone, size in tones)
         if is_fed and self._is_left_to_learner(joint, block.time[-1], command / limit):
             return
         old, trial = joint.glide.setting, joint.trial

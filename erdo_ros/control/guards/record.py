@@ -51,6 +51,11 @@ class Record:
             self._blocks.popleft()
         return self._blocks[-1]
 
+    def feedback_spread(self, since: float) -> Array:
+        """Each joint's standard deviation."""
+        recent = [block.feedback for block in self._blocks if block.time[-1] > since]
+        return np.concatenate(recent).std(axis=0)
+
     def phasors(self, joint: int, rate: float) -> tuple[complex, complex]:
         """The joint's acceleration and command at this frequency, over the last few cycles."""
         time, moves, _, command = self._last_cycles(joint, rate)

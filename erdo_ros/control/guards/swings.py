@@ -8,7 +8,7 @@ _REVERSAL = 0.5  # of a swing: coming back this far ends it, whatever its size
 _REGULAR = 6  # swings of one length that make an oscillation
 _DOUBLINGS = 3  # at an undiminished rate, that make it an unstable one
 _KEEPS_PACE = 0.75  # a tone that swells in a straight line takes twice as long for each doubling
-_LOUD = 0.05  # of the limit, as an RMS
+LOUD = 0.05  # of the limit, as an RMS
 _MEMORY = 0.5  # s over which that is taken
 _PEAK_MEMORY = 1.0  # s
 _RATTLE = 4.0  # samples: shorter swings are the sensor's, not the mechanism's
@@ -64,7 +64,7 @@ class Swings:
                 extreme, reached = value, time
             elif back > _REVERSAL * way * (extreme - start):
                 size, duration = way * (extreme - start), reached - self._start_time
-                if size > 2 * _LOUD * limit and duration * 1.5 * crossover < math.pi:
+                if size > 2 * LOUD * limit and duration * 1.5 * crossover < math.pi:
                     self._energy += min(size, 2 * limit) ** 2 / 8 * duration
                     self._loud_swings += 1.0
                     self._loud_time += duration
@@ -108,7 +108,7 @@ class Swings:
         self._energy *= kept
         self._loud_swings *= kept
         self._loud_time *= kept
-        if self._loud_swings < _REGULAR + 2 or self._energy < _MEMORY * (_LOUD * limit) ** 2:
+        if self._loud_swings < _REGULAR + 2 or self._energy < _MEMORY * (LOUD * limit) ** 2:
             return None
         mean = self._loud_time / self._loud_swings
         if self._count >= 2 * _REGULAR:
@@ -118,9 +118,7 @@ class Swings:
             return None
         if mean < _RATTLE * period:
             return Finding(None)
-        return (
-            Finding(math.pi / mean) if self._energy > _MEMORY * (3 * _LOUD * limit) ** 2 else None
-        )
+        return Finding(math.pi / mean) if self._energy > _MEMORY * (3 * LOUD * limit) ** 2 else None
 
     def _oscillation(self, period: float) -> Finding:
         mean = self._duration / self._count

@@ -20,10 +20,17 @@ def usual_period(time: Array) -> float:
 
 
 def white_noise(signal: Array) -> float:
-    """The deviation of white noise, from third differences, in which the motion hardly shows."""
-    squares = np.sort(np.diff(signal, 3) ** 2)
+    """The deviation of white noise, from differences in which the motion hardly shows.
+
+    In a slow log the motion reaches the third. The tenth alone would miss a filtered noise.
+    """
+    return min(_roughness(signal, 3), 3 * _roughness(signal, 10))
+
+
+def _roughness(signal: Array, order: int) -> float:
+    squares = np.sort(np.diff(signal, order) ** 2)
     kept = squares[: math.ceil(0.99 * len(squares))]
-    return float(np.sqrt(np.mean(kept) / 20)) if len(kept) else 0.0
+    return float(np.sqrt(np.mean(kept) / math.comb(2 * order, order))) if len(kept) else 0.0
 
 
 def encoder_step(position: Array) -> float:

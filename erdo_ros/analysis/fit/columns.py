@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.polynomial import Legendre
+from scipy import ndimage
 
 from erdo_ros.analysis.fit.motion import Motion, middles
 from erdo_ros.analysis.fit.regression import Column
@@ -18,6 +19,7 @@ INERTIA, DAMPING, COULOMB, RIGID = range(4)
 LOAD, COUPLING, PAYLOAD = "load", "coupling", "payload"
 MANY_TURNS = 2 * math.tau  # beyond this travel, a load repeats as the order 1
 _STRIBECK_SPEEDS = (0.01, 0.03, 0.1)  # of the usual speed
+_SHORTEST_FILTER = 0.002  # s
 _PRESLIDING = (3e-4, 3e-3)  # of the usual stroke
 
 
@@ -112,6 +114,13 @@ def drift_column(motion: Motion) -> Column:
     return Column(
         "drift", motion.time / motion.time[-1], 3 * _effort(motion), optional=True, exact=True
     )
+
+
+def filter_columns(motion: Motion, delay: float) -> Iterator[Column]:
+    """What passes for a delay may be a filter, in the drive or in its log, which also flattens."""
+    if abs(delay) > max(motion.step, _SHORTEST_FILTER):
+        bend = ndimage.convolve1d(motion.effort(delay), [1.0, -2.0, 1.0], mode="nearest")
+        yield Column("filter", bend, (delay / motion.step) ** 2 / 3)
 
 
 def _direction(motion: Motion) -> Array:

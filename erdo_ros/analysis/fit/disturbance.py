@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from erdo_ros.analysis.fit.columns import COULOMB, DAMPING, INERTIA, LOAD, MANY_TURNS
+from erdo_ros.analysis.fit.motion import Motion
 from erdo_ros.analysis.fit.own_motion import OwnMotion
 from erdo_ros.analysis.fit.regression import Regression, power
 from erdo_ros.analysis.fit.terms import Sinusoid, Term, distinct
 from erdo_ros.arrays import Array
 
+_FEWEST_CYCLES = 2.8
 _MAIN = 0.05  # of the largest term
 
 
@@ -37,15 +39,23 @@ class Disturbance:
         motion, terms = regression.motion, list(regression.terms)
         if weight := _turning_weight(regression):
             terms.append(weight)
+        terms = [term for term in terms if _is_seen_to_repeat(term, motion)]
+        if own:
+            terms = [term for term in terms if not _is_sideband(term, terms, own)]
         terms.sort(key=lambda term: -term.amplitude)
         terms = [term for term in terms if term.amplitude > _MAIN * terms[0].amplitude]
-        periodic = sum((term.spectrum for term in terms), np.zeros_like(regression.residual))
+        periodic = np.zeros(len(motion.rates))
+        for term in terms:
+            if term.kind == "time":  # the weight's fades would spread a slow tone far upwards
+                periodic[np.argmax(power(term.spectrum))] += power(term.spectrum).sum()
+            else:
+                periodic += power(term.spectrum)
         rest = power(regression.residual)
         if regression.indices("model"):
             inertia, damping = regression.values[[INERTIA, DAMPING]]
-            rest = rest - ((inertia * motion.rates) ** 2 + damping**2) * motion.noise_power()
+            rest = rest - ((inertia * motion.rates) ** 2 + damping**2) * motion.noise_power
         found = [term.found(_swing(term, regression)) for term in distinct(terms)]
-        return cls(found, own.rates if own else [], motion.rates, power(periodic), rest)
+        return cls(found, own.rates if own else [], motion.rates, periodic, rest)
 
     def gain(self, bandwidth: float) -> float:
         """How many times less a classical observer of this bandwidth would leave without the terms.
@@ -59,6 +69,21 @@ class Disturbance:
         highest = self.rates[np.searchsorted(periodic, 0.95 * periodic[-1])]
         rest = np.sum(passed * self.rest, where=self.rates <= 2 * max(highest, bandwidth))
         return math.sqrt(1 + periodic[-1] / max(rest, 1e-6 * periodic[-1]))
+
+
+def _is_seen_to_repeat(term: Term, motion: Motion) -> bool:
+    """A drift or a few steps of load also look like some slow cycles."""
+    return term.cycles > _FEWEST_CYCLES or (term.kind == "angle" and not motion.steady)
+
+
+def _is_sideband(term: Term, terms: list[Term], own: OwnMotion) -> bool:
+    """A rhythm in the stamps' jitter shows times the motion: as a like pair, to either side."""
+    return term.kind == "time" and any(
+        other.kind == "time"
+        and 0.7 < other.amplitude / term.amplitude < 1 / 0.7
+        and own.has(abs(other.rate - term.rate) / 2)
+        for other in terms
+    )
 
 
 def _swing(term: Term, regression: Regression) -> float:

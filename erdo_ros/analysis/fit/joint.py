@@ -16,6 +16,7 @@ from erdo_ros.analysis.fit.columns import (
     RIGID,
     coupling_columns,
     drift_column,
+    filter_columns,
     friction_columns,
     load_columns,
     model_columns,
@@ -72,7 +73,7 @@ def fit_joint(motion: Motion, around: Surroundings, known_delay: float | None = 
     if motion.still or motion.weight.sum() < _FEWEST_STEPS:
         return _without_model(motion, prior, doubts.STILL, own)
     if _is_only_feedback(motion):
-        return _without_model(motion, prior, doubts.FEEDBACK, None)
+        return _without_model(motion, prior, doubts.FEEDBACK, own if motion.swings else None)
     fit = _fit(motion, around, prior, own)
     if isinstance(fit, JointFit):
         return fit
@@ -134,6 +135,9 @@ def _refined(
     add_terms(regression, own, 2)
     regression.add(columns[len(guess.values) :])
     regression.refine(4)
+    if filters := list(filter_columns(regression.motion, regression.delay)):
+        regression.add(filters)
+        regression.refine(2)
     drop_needless(regression, own)
     add_terms(regression, own, _ROUNDS)
     regression.drop_unshown()

@@ -9,6 +9,8 @@ from scipy import fft, ndimage
 
 from erdo_ros.arrays import Array
 
+PEAK_BINS = 8  # to either side
+_RESISTS = 0.3  # the cosine of a phase
 _SLOW = 0.03  # s
 _DELIBERATE = 0.03  # rad RMS: more than any servo would leave as its error
 
@@ -100,6 +102,18 @@ class Motion:
     def velocity_power(self) -> Array:
         return np.abs(self.spectrum(self.velocity)) ** 2
 
+    @cached_property
+    def main_bins(self) -> np.ndarray:
+        """Whether each bin is at or beside one of the motion's highest peaks."""
+        nearby = ndimage.maximum_filter1d(self.velocity_power, 2 * PEAK_BINS + 1)
+        return nearby > 0.1 * nearby.max()
+
+    def resists(self, delay: float) -> np.ndarray:
+        """For each bin but the main ones, whether the input works against the motion there."""
+        cross = self.spectrum(self.effort(delay)) * self.spectrum(self.velocity).conj()
+        work, size = (ndimage.uniform_filter1d(each, 3) for each in (cross.real, np.abs(cross)))
+        return (work < -_RESISTS * size) & ~self.main_bins
+
     def effort(self, delay: float) -> Array:
         """The input's mean over each step, if it acts `delay` after its stamp."""
         edges = np.r_[self.time, self.time[-1] + self.step] - self.step / 2 - delay
@@ -122,6 +136,7 @@ class Motion:
         means = (signals @ weight)[..., None] / weight.sum()
         return fft.rfft((signals - means) * weight, self.length)
 
+    @cached_property
     def noise_power(self) -> Array:
         """What white sensor noise adds to each bin of the velocity's power spectrum."""
         power = np.full(self.length // 2 + 1, self.noise**2 * np.sum(self.weight**2))

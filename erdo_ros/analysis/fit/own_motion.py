@@ -34,6 +34,9 @@ class OwnMotion:
     def rates(self) -> list[float]:
         return self._lines + self._others + self._cycles
 
+    def has(self, rate: float) -> bool:
+        return any(abs(own - rate) < self._same / 2 for own in self.rates)
+
     def explains(self, rate: float, regression: Regression) -> bool:
         left = np.abs(regression.residual - regression.periodic)
 
@@ -70,7 +73,7 @@ def _driven_lines(motion: Motion) -> list[float]:
     velocity, effort = fft.rfft(signals.astype(np.float32), _PADDING * motion.length)
     size = np.abs(velocity)
     least = _LEAST_LINE * max(size.max(), abs(motion.trend[0]))
-    noise = 10 * np.sqrt(motion.noise_power()) / (motion.weight.sum() + 1e-9)
+    noise = 10 * np.sqrt(motion.noise_power) / (motion.weight.sum() + 1e-9)
     peaks = signal.find_peaks(size, height=least)[0]
     peaks = peaks[size[peaks] > noise[peaks // _PADDING]]
     work = (effort[peaks] * velocity[peaks].conj()).real / size[peaks]

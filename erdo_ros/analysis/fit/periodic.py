@@ -134,7 +134,9 @@ def _order_rates(regression: Regression, envelope: Array | float) -> list[float]
     sums = np.bincount(places.astype(int), whitened[: len(motion.time)] * motion.weight * envelope)
     length = fft.next_fast_len(_PADDING * cells, real=True)
     spacing = math.tau * (cells - 1) / (length * motion.travel)
-    heights = power(fft.rfft(sums, length))[: int(_HIGHEST_ORDER / spacing) + 2]
+    # At one speed, an order beyond the samples' reach cannot be told from its slow alias.
+    reach = _FASTEST * math.tau / (motion.step * motion.speed) if motion.steady else math.inf
+    heights = power(fft.rfft(sums, length))[: int(min(_HIGHEST_ORDER, reach) / spacing) + 2]
     # An order with few cycles in the joint's travel makes no clear peak.
     slow = [cycles * math.tau / motion.travel for cycles in _FEW_CYCLES * motion.swings]
     return _peaks(heights, spacing, _PEAKS, 0.0) + [order for order in slow if order > 2]

@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from erdo_ros.analysis.fit.motion import Motion
+from erdo_ros.analysis.fit.motion import PEAK_BINS, Motion
 from erdo_ros.analysis.fit.terms import Term
 from erdo_ros.arrays import Array
 
@@ -23,11 +23,11 @@ _CLEAR = 25.0  # power over the floor at which a bin may speak for the joint
 _PRECISION = 3e-4  # of the largest bin: no model of a real joint is finer
 _MISFIT = 0.15  # of a bin's size: a bin that is further off loses its say
 _UNSEEN = (0.001, 0.02)  # of a bin's size: by so much the model may err there unseen
+_KNOWN = 0.1  # of the input's power
 _SETBACK = 10.0  # in log-likelihood: instruments need not lower the residual at every step
 _BAND_BINS = 24
 _SLOW_BINS = 100
 _LOWEST_FLOOR = 0.03  # of the highest
-_PEAK_BINS = 8  # to either side
 _MOST_BINS = 2500  # in one step; the rest hold next to nothing but noise
 
 
@@ -75,6 +75,7 @@ class Regression:
         self.values = np.zeros(0)
         self.spectra = np.zeros((0, len(motion.rates)), complex)
         self._input_delay = math.inf
+        self._resisted = motion.resists(prior.mean)
         self.evaluate()
 
     def add(self, columns: Iterable[Column], values: Sequence[float] | Array = ()) -> None:
@@ -137,9 +138,10 @@ class Regression:
         # A tone that wanders or stops leaves much unexplained beside it, and is a tone even so.
         noise = 10 * self._influence[1][at] @ self._influence[1][at].T + self._ignorance[at, at]
         covariances = (self.covariance[at, at], noise)
-        return max(
-            float(coefficients @ np.linalg.pinv(each) @ coefficients) for each in covariances
-        )
+        score = max(coefficients @ np.linalg.pinv(each) @ coefficients for each in covariances)
+        # Where the input holds against it, no doubt about the joint could explain it away.
+        held = np.sum(power(self.terms[index].spectrum) / self.floor, where=self._resisted)
+        return float(max(score, held / 10))
 
     def drop_unshown(self) -> None:
         """Remove the optional columns that the data does not show, weakest first."""
@@ -172,14 +174,12 @@ class Regression:
 
         That peak could be a tone. The motion's own main peaks are above this suspicion.
         """
-        motion = self.motion.velocity_power
-        main = ndimage.maximum_filter1d(motion, 2 * _PEAK_BINS + 1) > 0.1 * motion.max()
         bins, influence = self._influence
-        shares = power(influence[index].view(complex)) * ~main[bins]
+        shares = power(influence[index].view(complex)) * ~self.motion.main_bins[bins]
         if not shares.any():
             return np.zeros(len(self.columns))
         twin = copy.copy(self)
-        far = np.abs(np.arange(len(motion)) - bins[np.argmax(shares)]) > _PEAK_BINS
+        far = np.abs(np.arange(len(self.floor)) - bins[np.argmax(shares)]) > PEAK_BINS
         twin._say, twin._fits = self._say * far, self._fits * far
         return twin._solve()[: len(self.columns)]
 
@@ -200,9 +200,16 @@ class Regression:
         self.floor = floor_of(unexplained) + _PRECISION**2 * size.max() + 1e-200
         if not model:  # the input alone falls off far more steeply than its tones can be trusted to
             self.floor = np.maximum(self.floor, _LOWEST_FLOOR * self.floor.max())
+        else:  # feedback copies sensor noise into the input, where it can seem explained
+            gains = (self.values[0] * motion.rates) ** 2 + self.values[1] ** 2
+            self.floor = np.maximum(self.floor, 0.8 * gains * motion.noise_power)
         self.clear = size > _CLEAR * self.floor
         nearby = ndimage.uniform_filter1d(unexplained, 3).clip(min=0)
         self._fits = 1 / (1 + nearby / (_MISFIT**2 * size + 5 * self.floor)) ** 2
+        if model:
+            # A controller that answers something unknown looks like an inertia with a delay.
+            known = power(self.values[2:] @ self.spectra[2:])
+            self._fits *= ~self._resisted | (known > _KNOWN * power(self.input))
         self._say = self.clear * self._fits
         self._size, self._nearby = size, nearby
         self._interest = (size * self.clear + power(self.periodic)) / self.floor

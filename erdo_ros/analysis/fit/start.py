@@ -35,7 +35,7 @@ def first_guess(
 ) -> Guess | None:
     """The best guess, or None if no motion stands out of the noise or none can be explained."""
     size = np.abs(motion.spectrum(motion.velocity))
-    bins = np.flatnonzero((size**2 > 25 * motion.noise_power()) & (size > 1e-3 * size.max()))
+    bins = np.flatnonzero((size**2 > 25 * motion.noise_power) & (size > 1e-3 * size.max()))
     # Where no input acts, any joint fits that is light enough. Those bins must not decide.
     size = np.sqrt(size * np.abs(motion.spectrum(motion.effort(delays[0]))))
     bins = bins[size[bins] > 0.02 * size[bins].max(initial=0)]

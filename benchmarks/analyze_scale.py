@@ -4,7 +4,7 @@ python -m benchmarks.analyze_scale            # ten minutes, as a table
 python -m benchmarks.analyze_scale --bag      # the same as a bag
 python -m benchmarks.analyze_scale --long     # and then ten times that; needs 8 GB of disk
 
-Speeds are by processor time, which equals the time on the clock on a quiet machine.
+The speed is by the clock, so it needs two idle cores. The memory is that of all processes together.
 """
 
 import argparse
@@ -62,8 +62,18 @@ def write_bag(path: Path, minutes: float) -> None:
                 bag.write("/joint_states", nanoseconds, bytes(store.serialize_cdr(message, kind)))
 
 
-def measure(minutes: float, as_bag: bool, exosystem: str) -> float:
-    """Print one length's figures, and return the processor time that it took."""
+def resident_bytes(pid: int) -> int:
+    """Of a process and its children, on Linux; 0 for one that has just ended."""
+    try:
+        pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    except OSError:
+        return 0
+    return pages * os.sysconf("SC_PAGE_SIZE") + sum(map(resident_bytes, map(int, children)))
+
+
+def measure(minutes: float, as_bag: bool, flags: list[str]) -> float:
+    """Print one length's figures, and return the seconds that it took."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         log, config, out = (
@@ -76,26 +86,25 @@ def measure(minutes: float, as_bag: bool, exosystem: str) -> float:
         config.write_text(yaml.safe_dump({"/**": {"ros__parameters": {"model": model}}}))
 
         arguments = ["analyze", str(log), "--config", str(config), "--out", str(out)]
-        arguments += ["--set", f"observer.exosystem={exosystem}"]
-        began = time.perf_counter()
+        began, used, memory = time.perf_counter(), sum(os.times()[2:4]), 0
         child = subprocess.Popen(
-            [sys.executable, "-m", "erdo_ros", *arguments], stdout=subprocess.DEVNULL
+            [sys.executable, "-m", "erdo_ros", *arguments, *flags], stdout=subprocess.DEVNULL
         )
-        _, child.returncode, usage = os.wait4(child.pid, 0)
-        seconds = time.perf_counter() - began
+        while child.poll() is None:
+            memory = max(memory, resident_bytes(child.pid))
+            time.sleep(0.05)
+        seconds, processor = time.perf_counter() - began, sum(os.times()[2:4]) - used
         if child.returncode:
             raise SystemExit("erdo analyze failed")
 
         channels = json.loads((out / "summary.json").read_text())["channels"]
         found = sum(len(channel["frequencies"]) for channel in channels)
-        processor = usage.ru_utime + usage.ru_stime
         print(f"{minutes:g} minutes: {seconds:.0f} s, with {processor:.0f} s of processor time")
-        print(f"  speed   {60 * minutes / processor:6.1f} times real time   target: 5 or more")
-        allowed = 500 if minutes <= 10 else 1000
-        print(f"  memory  {usage.ru_maxrss * 1024e-6:6.0f} MB   target: under {allowed}")
-        print(f"  report  {(out / 'report.html').stat().st_size / 1e6:6.1f} MB   target: under 15")
+        print(f"  speed   {60 * minutes / seconds:6.1f} times real time")
+        print(f"  memory  {memory / 1e6:6.0f} MB")
+        print(f"  report  {(out / 'report.html').stat().st_size / 1e6:6.1f} MB")
         print(f"  tones   {found:6d} found of {TONES * len(JOINTS)}")
-        return processor
+        return seconds
 
 
 def main() -> None:
@@ -103,12 +112,15 @@ def main() -> None:
     parser.add_argument("--minutes", type=float, default=10.0)
     parser.add_argument("--bag", action="store_true", help="read a bag in place of a table")
     parser.add_argument("--long", action="store_true", help="then take ten times the length")
-    parser.add_argument("--exosystem", default="tones", help="constant leaves the learning out")
+    parser.add_argument("--exosystem", default="auto", help="constant leaves the learning out")
+    parser.add_argument("--one-process", action="store_true")
     arguments = parser.parse_args()
-    seconds = measure(arguments.minutes, arguments.bag, arguments.exosystem)
+    flags = [f"--set=observer.exosystem={arguments.exosystem}"]
+    flags += ["--one-process"] * arguments.one_process
+    seconds = measure(arguments.minutes, arguments.bag, flags)
     if arguments.long:
-        growth = measure(10 * arguments.minutes, arguments.bag, arguments.exosystem) / seconds
-        print(f"Ten times the length takes {growth:.1f} times as long   target: 10 or less")
+        growth = measure(10 * arguments.minutes, arguments.bag, flags) / seconds
+        print(f"Ten times the length takes {growth:.1f} times as long")
 
 
 if __name__ == "__main__":

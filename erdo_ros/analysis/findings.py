@@ -1,10 +1,11 @@
 """Everything that `erdo analyze` finds out about a recording."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
-from erdo_ros.analysis.comparison import Comparison, compare
+from erdo_ros.analysis.comparison import Comparison
 from erdo_ros.analysis.fit.arm import Arm
 from erdo_ros.analysis.fit.robot import FittedJoint, fit_recording
 from erdo_ros.analysis.fit.terms import Sinusoid
@@ -23,12 +24,14 @@ from erdo_ros.analysis.verdict import (
     judge_tracking,
     too_fine,
 )
+from erdo_ros.analysis.worker import has_second_core
 from erdo_ros.config import Config
 from erdo_ros.errors import LogError
 from erdo_ros.logs.recording import Recording
 from erdo_ros.models import Mechanism, Model, build_model
 
 _STEADY = 5.0  # steady terms that gain this much are the whole story
+_LONG = 20_000  # samples, which repay the start of a second process
 _SLOW_LOG = 100.0  # Hz
 
 
@@ -59,7 +62,11 @@ class Analysis:
 
 
 def analyze(
-    recording: Recording, config: Config, measured_input: bool = False, progress: bool = False
+    recording: Recording,
+    config: Config,
+    measured_input: bool = False,
+    progress: bool = False,
+    two_processes: bool = False,
 ) -> Analysis:
     """Replay a recording, and score the predictions as if each had acted `command.delay` late.
 
@@ -69,6 +76,8 @@ def analyze(
         measured_input: The logged input is what acted at its stamp, such as a measured current,
             and not a command that acted `command.delay` later.
         progress: Show a progress bar if the work is long and there is a terminal.
+        two_processes: Give a long recording's learning to a second process, with the same results.
+            A script then needs `if __name__ == "__main__"`, as with any `multiprocessing`.
     """
     model = build_model(config)
     exosystem = config.observer.kind(model)
@@ -76,48 +85,54 @@ def analyze(
         raise LogError(f"{recording.path} needs at least two samples with rising stamps")
     period, delay = usual_period(recording.time), config.command.delay
     replayed = config.updated({"command.delay": 0.0}) if measured_input else config
-    replay = Replay(replayed, model.channels, period, delay, keeps_matrix=exosystem == "matrix")
-    replay.run(recording, progress)
-    comparison = compare(replay.steps, period, delay)
+    replay = Replay(replayed, period, delay)
+    apart = two_processes and len(recording) >= _LONG and has_second_core()
 
     compare_velocity = model.is_mechanism and not model.derives_velocity
-    problems = find_problems(recording, period, compare_velocity, model.takes_positions)
+    with ThreadPoolExecutor(1) as meanwhile:  # whenever the replay waits for its second process
+        fitting = meanwhile.submit(_fitted_joints, recording, config, model)
+        splitting = meanwhile.submit(_trackings, recording, model)
+        checking = meanwhile.submit(
+            find_problems, recording, period, compare_velocity, model.takes_positions
+        )
+        if not apart:
+            checking.result()
+        replay.run(recording, progress, apart)
+    joints, problems = fitting.result(), checking.result()
+
     if model.takes_positions:
-        findings = _tracking_findings(recording, replay, problems)
+        findings = _tracking_findings(recording, replay, splitting.result(), problems)
     else:
-        joints = _fitted_joints(recording, config, model, progress) if exosystem != "matrix" else []
-        findings = _findings(config, model, replay, comparison, joints)
+        findings = _findings(config, model, replay, joints)
         for joint in joints:
             problems += _encoder_problems(
                 joint.name, joint.fit.disturbance.terms, joint.encoder_step
             )
         problems += _guess_problems(config) + _limit_problems(replay, config, model)
-    return Analysis(recording, config, exosystem, replay, comparison, findings, problems)
+    return Analysis(recording, config, exosystem, replay, replay.comparison, findings, problems)
 
 
-def _fitted_joints(
-    recording: Recording, config: Config, model: Model, progress: bool
-) -> list[FittedJoint]:
+def _fitted_joints(recording: Recording, config: Config, model: Model) -> list[FittedJoint]:
     """What `erdo fit` finds, so that the two agree; nothing where it does not apply."""
-    if not model.is_mechanism:
+    if not model.is_mechanism or model.takes_positions or config.observer.kind(model) == "matrix":
         return []
     try:
         arm = Arm(config) if model.type == "urdf" else None
-        return list(fit_recording(recording, progress=progress, arm=arm).joints)
+        return list(fit_recording(recording, arm=arm).joints)
     except LogError:  # too short
         return []
 
 
 def _findings(
-    config: Config, model: Model, replay: Replay, comparison: Comparison, joints: list[FittedJoint]
+    config: Config, model: Model, replay: Replay, joints: list[FittedJoint]
 ) -> list[Finding]:
     exosystem, bandwidth = config.observer.kind(model), config.observer.bandwidth
-    scores = score_channels(comparison, 2 if model.derives_velocity else 1, bandwidth)
+    scores = score_channels(replay.comparison, replay.differences, bandwidth)
     findings = []
     for channel, name in enumerate(model.channels):
         score = scores[channel] if scores else None
         if exosystem == "matrix":
-            tones, learned = [], replay.observer.estimate.rank_condition
+            tones, learned = [], replay.checkpoints[-1].rank_condition
         else:
             tones = lasting_tones(replay.checkpoints, channel)
             learned = bool(tones)
@@ -139,12 +154,17 @@ def _findings(
     return findings
 
 
-def _tracking_findings(
-    recording: Recording, replay: Replay, problems: list[Problem]
-) -> list[Finding]:
+def _trackings(recording: Recording, model: Model) -> list[Tracking]:
     try:
-        trackings = split_errors(recording)
-    except LogError:
+        return split_errors(recording) if model.takes_positions else []
+    except LogError:  # too short
+        return []
+
+
+def _tracking_findings(
+    recording: Recording, replay: Replay, trackings: list[Tracking], problems: list[Problem]
+) -> list[Finding]:
+    if not trackings:
         return [Finding(name, [], None, TOO_SHORT) for name in recording.names]
     if replay.period > 1 / _SLOW_LOG:
         message = (

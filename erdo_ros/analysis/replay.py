@@ -1,35 +1,38 @@
 """A recording, sample by sample, through the configured observer and the classical one."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from erdo_ros.analysis.quality import GAP_PERIODS
+from erdo_ros.analysis.comparison import Comparer
+from erdo_ros.analysis.estimates import Estimates
+from erdo_ros.analysis.sensors import GAP_PERIODS
+from erdo_ros.analysis.stages import Checkpoint, Learning, Readings, measure
+from erdo_ros.analysis.worker import in_order
+from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.logs.progress import progress_bar
-from erdo_ros.logs.recording import Chunk, Recording
-from erdo_ros.logs.series import Series
-from erdo_ros.observer import Estimate, Observer
+from erdo_ros.logs.recording import Recording
+from erdo_ros.observer.meter import Break, ImpulseMeter
 from erdo_ros.observer.periodic.classical import ClassicalObserver
+from erdo_ros.observer.regressor import count_differences
 
 _CHUNK_ROWS = 2000
 _MAX_CHECKPOINTS = 500
 
 
-@dataclass(frozen=True)
-class Checkpoint:
-    """What had been learned `elapsed` seconds after the first sample.
+class _Measured(NamedTuple):
+    """A chunk that waits for the learner. `kept` says which of its `stamps` were not dropped."""
 
-    `matrix` is the learned S, kept only for the `matrix` exosystem.
-    """
-
-    elapsed: float
-    frequencies: list[list[float]]
-    amplitudes: list[list[float]]
-    orders: list[list[float]]
-    matrix: np.ndarray | None
-    min_eigenvalue: float
+    stamps: Array
+    kept: np.ndarray
+    readings: Readings
+    elapsed: Array
+    longest_step: float
 
 
 @dataclass
@@ -40,81 +43,83 @@ class Replay:
         period: The recording's usual step, in seconds.
         delay: Seconds from a sample until the cancellation predicted at it would act.
         estimates: The causal estimate at every sample, with the sample's stamp.
-        steps: One row for each step that measured the disturbance, timed by `elapsed`: the step's
-            length, how long before the sample its impulse ends, then one value a channel for that
-            impulse and for each observer's prediction.
+        comparison: Once it has run: the disturbance beside both observers' predictions.
         checkpoints: The learning's progress, evenly spread and ending with the last sample.
         elapsed: Seconds since the first sample. It goes on rising when the stamps start again.
     """
 
     config: Config
-    channels: tuple[str, ...]
     period: float
     delay: float
-    keeps_matrix: bool
     elapsed: float = 0.0
     checkpoints: list[Checkpoint] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.observer = Observer(self.config)
-        differences = 1 + self.observer.model.derives_velocity
-        self._classical = ClassicalObserver(len(self.channels), differences, self.config.observer)
-        self.estimates = Series(self.channels)
-        self.steps = Series(("length", "lag", *self.channels * 3))
-        self._stamp = np.nan
+        self.meter = ImpulseMeter(self.config)
+        channels = self.meter.model.channels
+        self.differences = count_differences(self.config, self.meter.model)
+        self._classical = ClassicalObserver(len(channels), self.differences, self.config.observer)
+        self.estimates = Estimates(channels)
+        self._comparer = Comparer(channels, self.period, self.delay)
+        self._stamp, self._estimate = math.inf, np.zeros(len(channels))
 
-    def run(self, recording: Recording, progress: bool = False) -> None:
+    def run(self, recording: Recording, progress: bool = False, apart: bool = False) -> None:
+        """With `apart`, the learning runs in a second process. The results are the same."""
         stride = max(1, len(recording) // _MAX_CHECKPOINTS)
+        every = math.ceil(stride / _CHUNK_ROWS)
+        learning = partial(Learning, self.config, self.delay, self.period)
+        results = in_order(learning, self._measure(recording, stride // every), apart)
         with progress_bar("Replaying", len(recording), " samples", progress) as bar:
-            for chunk in recording.chunks(_CHUNK_ROWS):
-                self._run_chunk(chunk, stride)
-                bar.update(len(chunk.time))
-        self._add_checkpoint(self.observer.estimate)
+            for count, (measured, (estimates, predictions, checkpoint)) in enumerate(results):
+                self._keep_estimates(measured, estimates)
+                self._compare(measured, predictions)
+                if count % every == 0 or len(self.estimates) == len(recording):
+                    self.checkpoints.append(checkpoint)
+                bar.update(len(measured.stamps))
+        self.comparison = self._comparer.finish()
 
-    def _run_chunk(self, chunk: Chunk, stride: int) -> None:
-        observer, classical, clock = self.observer, self._classical, self.observer.clock
-        estimates, steps = [], []
-        for row, (stamp, x, inputs) in enumerate(chunk.samples(), chunk.start):
-            dropped = clock.dropped
-            estimate = observer.update(stamp, x)
-            for issued, command in inputs:
-                observer.record_command(issued, command)
-            estimates.append(estimate)
-            if clock.dropped != dropped:
-                continue
-            length, self._stamp = stamp - self._stamp, stamp
-            self.elapsed += length if length > 0 else 0.0
-            impulse = observer.impulse
-            if impulse is None:
+    def _measure(
+        self, recording: Recording, rows: int
+    ) -> Iterator[tuple[_Measured, tuple[Readings, float]]]:
+        for chunk in recording.chunks(rows):
+            readings, kept = measure(self.meter, chunk)
+            steps = np.diff(readings.stamps, prepend=self._stamp).clip(min=0)
+            elapsed = self.elapsed + np.cumsum(steps)
+            if len(elapsed):
+                self._stamp, self.elapsed = readings.stamps[-1], float(elapsed[-1])
+            # Where readings are held, the fresh ones come more slowly than the rows.
+            longest = GAP_PERIODS * self.period * self.meter.sensing.hold
+            yield _Measured(chunk.time, kept, readings, elapsed, longest), (readings, self.elapsed)
+
+    def _keep_estimates(self, measured: _Measured, estimates: Array) -> None:
+        """A dropped sample repeats the estimate before it."""
+        rows = np.vstack([self._estimate, estimates])[np.cumsum(measured.kept)]
+        self.estimates.append(measured.stamps, rows)
+        self._estimate = rows[-1]
+
+    def _compare(self, measured: _Measured, predictions: Array) -> None:
+        readings = measured.readings
+        rows = np.delete(np.arange(len(readings.stamps)), list(readings.others))
+        breaks = [row for row, other in readings.others.items() if isinstance(other, Break)]
+        restarts = np.searchsorted(rows, breaks).tolist()
+        if len(rows):
+            values, (durations, times, steps, lags) = readings.vectors[:, 0], readings.numbers.T
+            baselines = self._classical_estimates(values, durations, steps, set(restarts))
+            lags = lags + readings.times[rows] - times - durations / 2
+            table = np.column_stack([steps, lags, values, predictions[rows], baselines])
+            scored = steps <= measured.longest_step
+            self._comparer.add(measured.elapsed[rows][scored], table[scored])
+        if len(rows) in restarts:
+            self._classical.restart()
+
+    def _classical_estimates(
+        self, impulses: Array, durations: Array, steps: Array, restarts: set[int]
+    ) -> Array:
+        classical, biases = self._classical, []
+        each = zip(impulses, durations.tolist(), steps.tolist(), strict=True)
+        for index, (impulse, duration, step) in enumerate(each):
+            if index in restarts:
                 classical.restart()
-            else:
-                classical.correct(impulse.value - impulse.duration * classical.bias, length)
-            if impulse is not None and length <= GAP_PERIODS * self.period:
-                timing = (self.elapsed, length, stamp - impulse.time - impulse.duration / 2)
-                steps.append((timing, impulse.value, estimate, classical.bias))
-            if row % stride == 0:
-                self._add_checkpoint(estimate)
-        self.estimates.append(chunk.time, _predictions(estimates, 0.0, 0.0))
-        if steps:
-            timings, impulses, learned, baselines = zip(*steps, strict=True)
-            predictions = _predictions(learned, self.delay, self.period)
-            table = np.hstack([timings, impulses, predictions, baselines])
-            self.steps.append(table[:, 0], table[:, 1:])
-
-    def _add_checkpoint(self, estimate: Estimate) -> None:
-        frequencies, amplitudes, orders = (
-            [[float(value) for value in channel] for channel in values]
-            for values in (estimate.frequencies, estimate.amplitudes, estimate.orders)
-        )
-        matrix = np.array(estimate.S) if self.keeps_matrix else None
-        self.checkpoints.append(
-            Checkpoint(
-                self.elapsed, frequencies, amplitudes, orders, matrix, self.observer.min_eigenvalue
-            )
-        )
-
-
-def _predictions(estimates: Sequence[Estimate], delay: float, length: float) -> np.ndarray:
-    """Taken for a whole chunk at once, they cost a tenth as much."""
-    stamps = np.array([estimate.time for estimate in estimates])
-    return estimates[0].means(estimates, stamps + delay, length)
+            classical.correct(impulse - duration * classical.bias, step)
+            biases.append(classical.bias)
+        return np.concatenate(biases).reshape(impulses.shape)

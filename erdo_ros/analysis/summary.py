@@ -14,7 +14,7 @@ FORMAT_VERSION = 1
 
 def summarize(analysis: Analysis) -> dict[str, Any]:
     recording, replay, config = analysis.recording, analysis.replay, analysis.config
-    estimate = replay.observer.estimate
+    end = replay.checkpoints[-1]
     score = next((finding.score for finding in analysis.findings if finding.score), None)
     summary = {
         "format_version": FORMAT_VERSION,
@@ -24,8 +24,8 @@ def summarize(analysis: Analysis) -> dict[str, Any]:
             "input": recording.origin.input,
             "time": recording.origin.time or "header stamps",
             "samples": len(recording),
-            "skipped_samples": replay.observer.clock.dropped,
-            "restarts": replay.observer.clock.restarts,
+            "skipped_samples": replay.meter.clock.dropped,
+            "restarts": replay.meter.clock.restarts,
             "duration": replay.elapsed,
             "rate": 1.0 / replay.period,
         },
@@ -37,9 +37,9 @@ def summarize(analysis: Analysis) -> dict[str, Any]:
         "channels": [
             _channel(analysis, finding, index) for index, finding in enumerate(analysis.findings)
         ],
-        "S": np.asarray(estimate.S).tolist() if analysis.exosystem == "matrix" else None,
-        "rank_condition": bool(estimate.rank_condition),
-        "min_eigenvalue": float(replay.observer.min_eigenvalue),
+        "S": None if end.matrix is None else end.matrix.tolist(),
+        "rank_condition": end.rank_condition,
+        "min_eigenvalue": end.min_eigenvalue,
         "problems": [asdict(problem) for problem in analysis.problems],
     }
     return _without_non_finite(summary)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from statistics import median
 
 from erdo_ros.analysis.fit.terms import Sinusoid
-from erdo_ros.analysis.replay import Checkpoint
+from erdo_ros.analysis.stages import Checkpoint
 
 _SAME_TONE = 0.04  # the most that one tone moves between checkpoints, as a share of itself
 _MOST_TRACKS = 200

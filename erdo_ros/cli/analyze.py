@@ -36,6 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="the logged input was measured as it acted, so command.delay does not apply to it",
     )
+    parser.add_argument(
+        "--one-process", action="store_true", help="use no second core for a long recording"
+    )
     add_overrides(parser)
     add_log_options(parser)
 
@@ -65,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
         recording = read_recording(arguments.log, config, options)
     input_name = "Reference" if config.command.interface == "position" else "Input"
     print(printable(recording.origin.describe(input_name)), flush=True)
-    analysis = analyze(recording, config, arguments.measured_input, progress=True)
+    analysis = analyze(recording, config, arguments.measured_input, True, not arguments.one_process)
     summary = write_outputs(analysis, arguments.out, arguments.force, progress=True)
     for problem in analysis.problems:
         print(f"erdo: {printable(problem.message)}", file=sys.stderr)

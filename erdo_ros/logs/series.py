@@ -2,13 +2,14 @@
 
 import copy
 import tempfile
+import threading
 import weakref
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 CHUNK_ROWS = 20_000
-_MEMORY_BYTES = 8 << 20
+MEMORY_BYTES = 8 << 20
 
 
 class Series:
@@ -22,7 +23,8 @@ class Series:
         self._width = 1 + len(self.names)
         self._rows = 0
         self._owner: Series | None = None
-        self._file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115
+        self._lock = threading.Lock()  # readers share the file's position
         weakref.finalize(self, self._file.close)
 
     def __len__(self) -> int:
@@ -38,15 +40,16 @@ class Series:
         rows = np.empty((len(time), self._width))
         rows[:, 0], rows[:, 1:] = time, values
         self._file.seek(self._rows * self._width * rows.itemsize)
-        self._file.write(rows.tobytes())
+        self._file.write(rows.data)
         self._rows += len(rows)
 
     def read(self, start: int = 0, stop: int | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The times and values of the rows `start:stop`; by default, of all."""
         start, stop, _ = slice(start, stop).indices(self._rows)
         row_bytes = self._width * np.dtype(float).itemsize
-        self._file.seek(start * row_bytes)
-        data = self._file.read(max(stop - start, 0) * row_bytes)
+        with self._lock:
+            self._file.seek(start * row_bytes)
+            data = self._file.read(max(stop - start, 0) * row_bytes)
         rows = np.frombuffer(data).reshape(-1, self._width)
         return rows[:, 0].copy(), rows[:, 1:].copy()
 

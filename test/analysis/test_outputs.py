@@ -5,6 +5,8 @@ import csv
 import numpy as np
 import pytest
 
+from erdo_ros import Observer, load_config
+from erdo_ros.analysis import findings
 from erdo_ros.analysis.outputs import FILES, as_text_cell
 from erdo_ros.cli.main import main
 
@@ -37,6 +39,37 @@ def test_an_estimate_does_not_depend_on_later_samples(held_joint):
     time = np.arange(0, 6, 0.004)
     whole, start = (held_joint(part, np.sin(20 * part)).estimate for part in (time, time[:900]))
     assert np.array_equal(whole[:900], start)
+
+
+@pytest.mark.parametrize("velocity", ["measured", "derived"])
+def test_two_processes_give_the_live_estimates_through_every_kind_of_bad_sample(
+    write_table, write_config, analyze, monkeypatch, velocity
+):
+    time = np.arange(0, 6, 0.004)
+    state = 1e-5 * np.random.default_rng(0).normal(size=(len(time), 4)) + np.sin(time)[:, None]
+    rows = np.column_stack([time, state, np.sin(20 * time), np.cos(33 * time)])
+    rows[300, 1], rows[400, 2], rows[500, 0] = 5.0, np.nan, 1.99  # wild, missing and late
+    rows[600:700, 1:5] = rows[600:700:4, 1:5].repeat(4, axis=0)
+    rows[800:, 0] += 0.5
+    rows[1300:, 0] -= 5.0
+    kinds = ("position", "velocity", "effort")
+    table = write_table(["time", *(f"{name}/{kind}" for kind in kinds for name in "ab")], rows)
+    model = {"joints": ["a", "b"], "inertia": [1.0, 2.0]}
+    config = write_config(model=model, state={"velocity": velocity})
+    observer, live = Observer(load_config(config)), []
+    for row in rows:
+        live.append(
+            observer.update(row[0], row[1 : 5 if velocity == "measured" else 3]).disturbance
+        )
+        observer.record_command(row[0], row[5:])
+
+    monkeypatch.setattr(findings, "_LONG", 0)
+    monkeypatch.setattr(findings, "has_second_core", lambda: True)
+    apart, alone = analyze(table, config), analyze(table, config, "--one-process")
+
+    np.testing.assert_allclose(apart.estimate[:, 1:], live, rtol=1e-9, atol=1e-9)
+    assert apart.summary == alone.summary
+    assert apart.summary["recording"]["restarts"] == 1
 
 
 def test_an_earlier_analysis_is_overwritten_only_when_forced(servo_table, tmp_path, capsys):

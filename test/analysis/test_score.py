@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from erdo_ros.analysis.comparison import Signal, compare
-from erdo_ros.logs.series import CHUNK_ROWS, Series
+from erdo_ros.analysis.comparison import Comparer, Signal
 
 TIME = np.arange(0, 16, 0.004)
 
@@ -75,12 +74,14 @@ def test_uneven_and_lost_samples_leave_the_answer_as_it_is(record, analyze):
 
 
 def test_a_prediction_acts_one_delay_late_across_blocks():
-    rows, period = 2 * CHUNK_ROWS + 50, 0.125
+    rows, period = 10_050, 0.125
     ramp, lengths = np.arange(rows, dtype=float), np.full(rows, period)
-    steps = Series(["length", "lag", "a", "a", "a"])
-    steps.append(ramp * period, np.column_stack([lengths, 0 * lengths, ramp * period, ramp, ramp]))
+    steps = np.column_stack([lengths, 0 * lengths, ramp * period, ramp, ramp])
 
-    comparison = compare(steps, period, delay=2.5 * period)
+    comparer = Comparer(["a"], period, delay=2.5 * period)
+    for part in np.array_split(steps, 7):
+        comparer.add(part[:, 2], part)
+    comparison = comparer.finish()
     signals = comparison.split(comparison.series.read()[1])[:, :, 0]
 
     assert signals[Signal.MEASURED] == pytest.approx(ramp[1:])

@@ -166,6 +166,8 @@ def _without_model(motion: Motion, prior: Prior, doubt: str, own: OwnMotion | No
     regression.add([drift_column(motion), *(load_columns(motion) if motion.travel > 1 else ())])
     regression.refine(2)
     add_terms(regression, own, _ROUNDS + 1)
+    regression.lowest_floor = 1.0  # where the joint lurches, the input falls behind an order
+    regression.refine(6)
     return replace(_undetermined(motion, doubt), disturbance=Disturbance.of(regression, own))
 
 

@@ -15,7 +15,7 @@ _SLOW = 0.03  # s
 _DELIBERATE = 0.03  # rad RMS: more than any servo would leave as its error
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Motion:
     """Means over the steps of an even grid, so that J a + b v + c sign(v) = u + w holds in each.
 

@@ -5,6 +5,7 @@ Whatever a model gets wrong repeats with the motion. It is no disturbance: it ch
 
 import math
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import fft, signal
@@ -19,15 +20,17 @@ _MOST_LINES = 6
 HARMONICS = 5
 _SAME = 0.12  # of a bin
 _REPEATS = 0.9  # the velocity's correlation with itself, one cycle later
+# Each of a joint's neighbours asks the same.
+_DRIVES: WeakKeyDictionary[Motion, tuple[list[float], float | None]] = WeakKeyDictionary()
 
 
 class OwnMotion:
     """The rates, in rad/s, at which a joint and its `neighbours` are driven."""
 
     def __init__(self, motion: Motion, neighbours: Sequence[Motion] = ()) -> None:
-        self._lines = _driven_lines(motion)
-        self._others = [rate for other in neighbours for rate in _driven_lines(other)]
-        self._cycles = [rate for each in (motion, *neighbours) if (rate := _cycle_rate(each))]
+        self._lines = _drive(motion)[0]
+        self._others = [rate for other in neighbours for rate in _drive(other)[0]]
+        self._cycles = [rate for each in (motion, *neighbours) if (rate := _drive(each)[1])]
         self._same = _SAME * motion.rates[1]
 
     @property
@@ -60,6 +63,12 @@ class OwnMotion:
         return bool(np.any(np.abs(harmonics - rate) < self._same)) or (
             sum(height(left, tooth) > height(left, rate) / 3 for tooth in teeth) >= 2
         )
+
+
+def _drive(motion: Motion) -> tuple[list[float], float | None]:
+    if motion not in _DRIVES:
+        _DRIVES[motion] = _driven_lines(motion), _cycle_rate(motion)
+    return _DRIVES[motion]
 
 
 def _driven_lines(motion: Motion) -> list[float]:

@@ -24,6 +24,7 @@ _PRECISION = 3e-4  # of the largest bin: no model of a real joint is finer
 _MISFIT = 0.15  # of a bin's size: a bin that is further off loses its say
 _UNSEEN = (0.001, 0.02)  # of a bin's size: by so much the model may err there unseen
 _KNOWN = 0.1  # of the input's power
+_NOISY = 0.15  # of the spectrum: below it the sensor may be far quieter than white noise
 _SETBACK = 10.0  # in log-likelihood: instruments need not lower the residual at every step
 _BAND_BINS = 24
 _SLOW_BINS = 100
@@ -65,6 +66,7 @@ class Regression:
         confusion: For each column, the unexplained power over that which is the column's alone.
         input, residual: The spectra of the delayed input and of what is unexplained.
         floor: For each bin, the usual power of the residual nearby.
+        lowest_floor: With no model, the least that the floor may be, as a share of its highest.
         clear: For each bin, whether it speaks for the columns.
     """
 
@@ -74,6 +76,7 @@ class Regression:
         self.terms: list[Term] = []
         self.values = np.zeros(0)
         self.spectra = np.zeros((0, len(motion.rates)), complex)
+        self.lowest_floor = _LOWEST_FLOOR
         self._input_delay = math.inf
         self._resisted = motion.resists(prior.mean)
         self.evaluate()
@@ -199,10 +202,11 @@ class Regression:
         unexplained = power(self.residual)
         self.floor = floor_of(unexplained) + _PRECISION**2 * size.max() + 1e-200
         if not model:  # the input alone falls off far more steeply than its tones can be trusted to
-            self.floor = np.maximum(self.floor, _LOWEST_FLOOR * self.floor.max())
+            self.floor = np.maximum(self.floor, self.lowest_floor * self.floor.max())
         else:  # feedback copies sensor noise into the input, where it can seem explained
             gains = (self.values[0] * motion.rates) ** 2 + self.values[1] ** 2
-            self.floor = np.maximum(self.floor, 0.8 * gains * motion.noise_power)
+            fast = motion.rates > _NOISY * motion.rates[-1]
+            self.floor = np.maximum(self.floor, 0.8 * fast * gains * motion.noise_power)
         self.clear = size > _CLEAR * self.floor
         nearby = ndimage.uniform_filter1d(unexplained, 3).clip(min=0)
         self._fits = 1 / (1 + nearby / (_MISFIT**2 * size + 5 * self.floor)) ** 2

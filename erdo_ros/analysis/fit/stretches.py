@@ -10,6 +10,7 @@ from erdo_ros.logs import Chunk, Recording
 _STRETCH = 40.0  # s of a long recording that a joint is fitted on
 _FEWEST_ROWS, _MOST_ROWS = 20_000, 150_000
 _BLOCKS = 20  # in a stretch
+_AS_LIVELY = 0.7
 _SHORTEST = 0.04  # s
 
 
@@ -26,7 +27,10 @@ def survey(recording: Recording) -> tuple[list[tuple[int, int]], np.ndarray]:
     if len(recording) <= rows:
         return [(0, len(recording))] * len(largest), largest
     totals = np.cumsum([np.zeros_like(largest), *liveliness], axis=0)
-    firsts = np.argmax(totals[_BLOCKS:] - totals[:-_BLOCKS], axis=0) * block
+    lively = totals[_BLOCKS:] - totals[:-_BLOCKS]
+    lively /= lively.max(axis=0) + 1e-300
+    common = np.argmax(lively.sum(axis=1))  # joints that share a stretch share much of the work
+    firsts = np.where(lively[common] > _AS_LIVELY, common, np.argmax(lively, axis=0)) * block
     return [
         (first, first + rows) for first in np.minimum(firsts, len(recording) - rows).tolist()
     ], largest

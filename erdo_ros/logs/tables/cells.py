@@ -45,6 +45,8 @@ def is_blank(cell: str) -> bool:
 def is_value(cell: str) -> bool:
     """Whether the cell holds a number, with either decimal mark, or a date-time."""
     text = cell.strip()
+    if _NUMBER.fullmatch(text):
+        return True
     if re.search(r"\d[,.]?\s+[-+]?\d+[.,]\d+\s|[.,]\d*\s+[-+]?\d|\t", text):
         return is_date_time(text)  # several numbers, which only look like one with its gaps closed
     return bool(_NUMBER.fullmatch(_tidy(text))) or is_date_time(text)

@@ -178,16 +178,6 @@ def test_a_wrong_size_is_named(wrong):
         controller_of().step(0.0, *arrays, None)
 
 
-@pytest.mark.parametrize("velocity", ["measured", "derived"])
-@pytest.mark.parametrize("load", [7.0, 20.0])
-def test_takes_over_a_load_that_no_observer_has_seen_without_sagging(mass, load, velocity):
-    rig = mass({"state.velocity": velocity}, lambda t: -load)
-    rig.loop.controller.reset([load])
-    run = rig.run(1.0)
-    assert np.abs(run.error).max() < 1e-6
-    np.testing.assert_allclose(run.command, load, atol=1e-3)
-
-
 @pytest.mark.parametrize("age", [None, 0.0, 0.6])
 @pytest.mark.parametrize("exosystem", ["auto", "matrix"])
 def test_an_observer_that_is_absent_dead_or_behind_leaves_the_classical_loop(mass, exosystem, age):

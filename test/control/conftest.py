@@ -6,6 +6,7 @@ It is integrated here, so it shares no code with the simulator.
 import math
 
 import numpy as np
+import pytest
 
 from erdo_ros import Assist, Config, Loop, Observer
 
@@ -17,7 +18,6 @@ MOTOR = {
     "command.limit": [50.0],
     "command.delay": PERIOD,
 }
-CLASSICAL = {"observer.exosystem": "constant"}
 DERIVED = {"state.velocity": "derived"}
 TUNED = DERIVED | {
     "feedback.proportional": [2700.0],
@@ -25,6 +25,7 @@ TUNED = DERIVED | {
     "feedback.derivative": [90.0],
     "feedback.cutoff": [600.0],
 }
+KINDS = {"measured": {}, "derived": DERIVED, "tuned": TUNED, "assist": DERIVED}
 
 
 class Assisted:
@@ -49,7 +50,7 @@ class Rig:
     """Each fault is an attribute, which a test may change between two runs.
 
     Attributes:
-        reference: of the time: position, velocity and acceleration.
+        target, speed, sway: the reference is target + speed t + sway sin 2t.
         push: the disturbance, of the time.
         bits: of the encoder. A measured velocity is then the difference of its counts.
         refresh: the state changes only every so many samples.
@@ -59,16 +60,20 @@ class Rig:
         backlash: between two halves of the inertia, with the encoder on the far one.
     """
 
-    def __init__(self, parameters=(), assist=False, **faults):
-        self.config = Config.from_parameters(MOTOR | dict(parameters))
-        self.loop = (Assisted if assist else Loop)(self.config)
-        self.reference, self.push = lambda t: (0.0, 0.0, 0.0), lambda t: 0.0
+    def __init__(self, kind, parameters=(), learns=True, **faults):
+        learning = {} if learns else {"observer.exosystem": "constant"}
+        self.config = Config.from_parameters(MOTOR | KINDS[kind] | learning | dict(parameters))
+        self.loop = (Assisted if kind == "assist" else Loop)(self.config)
+        self.controller = self.loop.controller
+        self.target = self.speed = self.sway = 0.0
+        self.push = lambda t: 0.0
         self.bits, self.noise, self.refresh, self.burst = None, 0.0, 1, 1
         self.spoil = lambda t, x: x
         self.friction, self.backlash, self.sign, self.is_braked = 0.0, 0.0, 1.0, False
-        self.position = self.velocity = self.acting = 0.0
+        self.position = self.acting = 0.0
         assert faults.keys() <= vars(self).keys()
         vars(self).update(faults)
+        self.velocity = self._reference(0.0)[1]
         self._count, self._counted, self._motor = 0, None, (self.position, self.velocity)
         self._random = np.random.default_rng(0)
 
@@ -81,12 +86,23 @@ class Rig:
         for _ in range(round(duration / PERIOD)):
             place = self._count % self.burst
             stamp = (self._count - place + self.burst - 1) * PERIOD + 2e-5 * place
-            q, v, a = self.reference(self.time)
+            q, v, a = self._reference(self.time)
             u = self.loop.step(stamp, self._measure(), [q, v], [v, a])[0]
             rows.append((self.time, self.position - q, u))
             self._advance(self.sign * self.acting, self.push(self.time + PERIOD / 2))
             self.acting, self._count = u, self._count + 1
         return np.rec.fromrecords(rows, names="time,error,command")
+
+    def run_until_tripped(self, longest):
+        """The seconds that it took."""
+        start = self.time
+        while not self.controller.trip and self.time < start + longest:
+            self.run(0.01)
+        return self.time - start
+
+    def _reference(self, t):
+        sine, cosine = self.sway * math.sin(2 * t), self.sway * math.cos(2 * t)
+        return self.target + self.speed * t + sine, self.speed + 2 * cosine, -4 * sine
 
     def _measure(self):
         q, v = self.position + self.noise * self._random.standard_normal(), self.velocity
@@ -122,17 +138,6 @@ class Rig:
         self._motor = q, v
 
 
-def cruise(speed):
-    return {"reference": lambda t: (speed * t, speed, 0.0), "velocity": speed}
-
-
-def sway(t):
-    return 0.5 * math.sin(2 * t), math.cos(2 * t), -2 * math.sin(2 * t)
-
-
-def hold(position):
-    return lambda t: (position, 0.0, 0.0)
-
-
-def rms(values):
-    return float(np.sqrt(np.mean(np.square(values))))
+@pytest.fixture(scope="session")
+def rig():
+    return Rig

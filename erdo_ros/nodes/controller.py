@@ -174,8 +174,11 @@ class ControllerNode(ErdoNode):
             return Report(WARN, f"nothing subscribes to {self._command.topic_name}", values)
         if warnings := self.supervisor.law.warnings:
             return Report(WARN, "; ".join(warnings), values)
-        if age > self.config.observer.timeout:
+        if age > (timeout := self.config.observer.timeout):
             return Report(WARN, "no estimate from the observer; no tone is cancelled", values)
+        if self.estimate and self.supervisor.time - self.estimate.time > timeout:
+            behind = "the observer is behind, so no tone is cancelled; it needs more processor time"
+            return Report(WARN, behind, values)
         return Report(WARN, "saturated", values) if saturated else Report(OK, self.phase, values)
 
     def _raise_priority(self) -> None:

@@ -64,7 +64,7 @@ class ObserverNode(ErdoNode):
         self._displayed = self._played = -np.inf
         self._is_catching_up = False
         self._told_input, self._told_counts = "", [0] * len(model.channels)
-        self._told_at = -np.inf
+        self._told_at, self._told_skipped = -np.inf, 0
 
         self._forecast = self.advertise(Float64MultiArray, topics.FORECAST, self.offer(qos.NEWEST))
         self._disturbance = self.advertise(JointState, topics.DISTURBANCE, self.offer(qos.RELIABLE))
@@ -113,6 +113,7 @@ class ObserverNode(ErdoNode):
             waiting = f"waiting for states on {topics.state_topic(self.config)}"
             return Report(WARN, self._states.complaint() or waiting)
         skipped = self._pairing.skipped
+        is_skipping, self._told_skipped = skipped > self._told_skipped, skipped
         values = {
             "exosystem": self.config.observer.kind(self.model),
             "rank_condition": estimate.rank_condition,
@@ -126,6 +127,8 @@ class ObserverNode(ErdoNode):
             values[f"tones/{name}"] = ", ".join(f"{hertz:.4g} Hz" for hertz in frequencies)
         if not rate:
             return Report(WARN, self._states.complaint() or "the states have stopped", values)
+        if is_skipping:
+            return Report(WARN, "too slow for the states, so some are skipped", values)
         if self._pairing.source == "none" and self.model.takes_positions:
             return Report(WARN, f"no set points on {topics.command_topic(self.config)}", values)
         if self._pairing.source == "none":

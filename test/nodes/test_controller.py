@@ -11,6 +11,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+from erdo_ros import Observer
 from erdo_ros.nodes.controller import ControllerNode
 
 COMMANDS = "/effort_controller/commands"
@@ -166,6 +167,18 @@ def test_stale_states_trip_it_and_fresh_ones_do_not_restart_it(bench):
     robot.restart()
     robot.answer()
     assert robot.answer((0.05, 0))[0] < 0
+
+
+def test_an_observer_that_is_absent_or_behind_is_reported(bench):
+    robot = bench()
+    robot.answer(t=5.0)
+    assert "no estimate from the observer" in robot.node.report().message
+    forecasts = robot.graph.publisher(Float64MultiArray, "/erdo/observer/forecast")
+    for t, is_behind in ((4.0, True), (5.0, False)):
+        estimate = Observer(robot.node.config).update(t, np.zeros(4))
+        forecasts.publish(Float64MultiArray(data=estimate.to_array().tolist()))
+        robot.graph.until(lambda t=t: robot.node.estimate and robot.node.estimate.time == t)
+        assert ("observer is behind" in robot.node.report().message) == is_behind
 
 
 def test_an_internal_error_sends_the_safe_command(bench):

@@ -138,6 +138,18 @@ def test_a_backlog_is_worked_off_in_order(bench):
     assert stamps == [k * 5_000_000 for k in range(120)]
 
 
+def test_an_observer_that_cannot_keep_up_says_so(bench, monkeypatch, capfd):
+    monkeypatch.setattr("erdo_ros.nodes.messages.pairing._MOST_WAITING", 5)
+    robot = bench()
+    robot.feed(0, 0.1)
+    applied = robot.graph.publisher(JointState, "/erdo/controller/applied")
+    applied.publish(JointState(name=["a"], effort=[-3.0]))
+    robot.graph.process.linger(0.1)
+    for k in range(20, 60):
+        robot.graph.publish_state(k * PERIOD, [0], [0], [-3.0], names="a")
+    robot.graph.until(lambda: "some are skipped" in capfd.readouterr().err)
+
+
 def test_a_saved_history_gives_a_warm_start(bench, tmp_path):
     robot = bench({"history.path": str(tmp_path / "history.json")})
     cold = robot.feed(0, 1)

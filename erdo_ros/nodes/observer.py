@@ -58,7 +58,7 @@ class ObserverNode(ErdoNode):
         self._load_history()
         self._states = StateReader(config.state.type, model.measured_fields, model.joints, self.now)
         self._commands = CommandFormat(config.command.type, model.joints)
-        self._pairing = InputPairing(config.command.source, self.lock_step)
+        self._pairing = self._new_pairing()
         self._applied = StampedCommands(model.joints)
         self._encode_disturbance = JointEncoder(model.channels)
         self._displayed = self._played = -np.inf
@@ -99,7 +99,7 @@ class ObserverNode(ErdoNode):
         if self._checkpoint and not self.is_closing:
             self._checkpoint.mark_active(False)
         if not self.lock_step:
-            self._pairing = InputPairing(self.config.command.source, lock_step=False)
+            self._pairing, self._told_skipped = self._new_pairing(), 0
 
     def retune(self, config: Config) -> None:
         self.observer.retune(config)
@@ -153,6 +153,10 @@ class ObserverNode(ErdoNode):
             if len(row)
         ]
         log.info(f"learned tones of {'; '.join(tones)}" if tones else "no tones are left")
+
+    def _new_pairing(self) -> InputPairing:
+        config = self.config
+        return InputPairing(config.command.source, self.lock_step, config.observer.timeout / 2)
 
     def _load_history(self) -> None:
         path = Path(self.config.history.path).expanduser()

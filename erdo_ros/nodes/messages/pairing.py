@@ -34,17 +34,19 @@ class InputPairing:
     Args:
         preference: `command.source`.
         lock_step: Whether the loop runs in lock step.
+        longest_wait: In s of stamps, for a sample that our controller has answered.
 
     Attributes:
         source: Where the last input came from: "controller", "topic", "effort" or "none".
         skipped: Samples that were pushed out because too many were waiting.
     """
 
-    def __init__(self, preference: str, lock_step: bool) -> None:
+    def __init__(self, preference: str, lock_step: bool, longest_wait: float = math.inf) -> None:
         self.source = "none"
         self.skipped = 0
         self._preference = preference
         self._lock_step = lock_step
+        self._longest_wait = longest_wait
         self._waiting: deque[_Waiting] = deque()
         self._applied: deque[Input] = deque(maxlen=_MAX_APPLIED)
         self._has_controller = lock_step
@@ -73,7 +75,9 @@ class InputPairing:
         """The estimate of a recording, which is not live, had better be complete than recent."""
         source, u = self._other_input()
         before = None if u is None or self._newest is None else (self._newest, u)
-        while len(self._waiting) >= (_MOST_WAITING if is_live else _MAX_APPLIED):
+        while len(self._waiting) >= (_MOST_WAITING if is_live else _MAX_APPLIED) or (
+            is_live and self._is_too_old(sample.time)
+        ):
             self._waiting.popleft()
             self.skipped += 1
         self._waiting.append(_Waiting(sample, before, source))
@@ -110,6 +114,11 @@ class InputPairing:
             inputs = [other_input] if other_input else []
         self._released = sample.time
         return inputs, sample
+
+    def _is_too_old(self, now: float) -> bool:
+        """Whether the controller would have no use for the oldest sample's estimate."""
+        oldest = self._waiting[0].sample.time if self._waiting else now
+        return oldest <= self._answered and now - oldest > self._longest_wait
 
     def _other_input(self) -> tuple[str, Array | None]:
         command, effort = self._command, None if self._preference == "topic" else self._effort

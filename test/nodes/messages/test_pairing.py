@@ -72,6 +72,15 @@ def test_a_backlog_is_cut_short_and_loses_no_command():
     assert len(events) - 999 == 1000 - pairing.skipped < 300
 
 
+@pytest.mark.parametrize("rate", [50, 250, 1000])
+def test_a_slow_observer_stays_recent_enough_for_the_controller(rate):
+    pairing = InputPairing("auto", lock_step=False, longest_wait=0.2)
+    for k in range(2 * rate + 1):
+        pairing.add_sample(sample(k / rate), None)
+        pairing.add_applied(k / rate, np.array([k]))
+    assert pairing.release()[1].time == pytest.approx(1.8, abs=1.1 / rate)
+
+
 def test_no_sample_of_a_recording_is_skipped():
     pairing = InputPairing("auto", lock_step=False)
     for k in range(1000):

@@ -14,7 +14,7 @@ class Loop:
 
     def __init__(self, config: Config) -> None:
         self.model = build_model(config)
-        self.observer = Observer(config, self.model)
+        self.observer = Observer(config, self.model, closes_loop=True)
         self.controller = Controller(config, self.model)
         self.controller.sensing = self.observer.sensing  # so that it runs once a sample
 

@@ -52,7 +52,8 @@ class ObserverNode(ErdoNode):
         config, model = self.config, self.model
         if model.takes_positions and config.command.source == "effort":
             raise ConfigError("command.source is effort, but the input is a set point; use auto")
-        self.observer = Observer(config, model)
+        closes_loop = config.controller.mode != "watch" and config.command.source != "effort"
+        self.observer = Observer(config, model, closes_loop)
         self.estimate: Estimate | None = None
         self.samples = RateMeter()
         self._load_history()

@@ -6,8 +6,6 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from itertools import groupby
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,7 +63,7 @@ class Estimate(ABC):
         return mean if self.bias is None else mean - self.bias
 
     @classmethod
-    def means(cls, estimates: Sequence[Any], starts: Array, length: float) -> Array:
+    def means(cls, estimates: Sequence[Estimate], starts: Array, length: float) -> Array:
         """Each estimate's `mean` over `length` from its own start, one a row."""
         pairs = zip(estimates, starts.tolist(), strict=True)
         return np.array([estimate.mean(start, start + length) for estimate, start in pairs])
@@ -256,19 +254,6 @@ class ToneEstimate(Estimate):
                 ahead -= math.tau * np.round(ahead / math.tau)
             turns += orders * ahead[:, None]
         return row_sums(np.multiply(np.exp(turns), self._phasors, order="C").view(float) * shares)
-
-    @classmethod
-    def means(cls, estimates: Sequence[Any], starts: Array, length: float) -> Array:
-        leads = starts - [estimate._origin for estimate in estimates] + 0.5 * length
-        means, first = np.array([estimate._bias for estimate in estimates]), 0
-        for _, alike in groupby(estimates, key=lambda each: (id(each._rates), id(each._speed))):
-            run = list(alike)
-            rows, first = slice(first, first + len(run)), first + len(run)
-            if (rates := run[0]._present_rates()).size:
-                phasors = np.array([estimate._phasors for estimate in run])
-                values = (phasors * np.exp(rates * (1j * leads[rows, None, None]))).real
-                means[rows] += (values * _sinc(rates * (0.5 * length))).sum(axis=2)
-        return means
 
     def _orders(self) -> Array:
         return self._rates * (self._angle is not None if self._is_order is None else self._is_order)

@@ -1,8 +1,10 @@
 """What the observer needs from each kind of exosystem."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
+
+import numpy as np
 
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
@@ -18,6 +20,15 @@ class Exosystem(ABC):
     @abstractmethod
     def update(self, impulse: Impulse) -> None:
         """Take the impulse that the newest sample completed."""
+
+    def update_many(self, impulses: Sequence[Impulse], starts: Array, lengths: Array) -> Array:
+        """`update` with each, and its estimate's means. See `Observer.take_many`."""
+        estimates = []
+        for impulse, time in zip(impulses, starts[0].tolist(), strict=True):
+            self.update(impulse)
+            estimates.append(self.estimate(time))
+        pairs = zip(starts, lengths.tolist(), strict=True)
+        return np.array([Estimate.means(estimates, *pair) for pair in pairs])
 
     @abstractmethod
     def resume(self, time: float, gap: float, angle: Array | None) -> None:

@@ -32,6 +32,9 @@ class Break(NamedTuple):
 class ImpulseMeter:
     """The half of an observer that learns nothing, and so may run ahead of the other half.
 
+    With no `command.delay` the input is taken for an effort that was measured with the state,
+    unless the caller `closes_loop` with its commands. That matters only if the velocity is late.
+
     Attributes:
         impulse: the raw integral of the disturbance that the newest sample completed, if any.
         is_dropped: whether the newest sample was unusable or out of order.
@@ -39,7 +42,9 @@ class ImpulseMeter:
         sensing: the front end, which lets through only fresh, well-timed and sane samples.
     """
 
-    def __init__(self, config: Config, model: Model | None = None) -> None:
+    def __init__(
+        self, config: Config, model: Model | None = None, closes_loop: bool = False
+    ) -> None:
         self.config = config
         self.model = model or build_model(config)
         self.clock = SampleClock(config.state.timeout)
@@ -49,8 +54,12 @@ class ImpulseMeter:
         self._sample: Sample | None = None
         self._size = len(self.model.measured_fields)
         self._commands = HeldSignal(np.zeros(len(self.model.joints)))
-        differences = count_differences(config, self.model)
-        self._regressor = build_regressor(self.model, self._commands, differences=differences)
+        self._regressor = build_regressor(
+            self.model,
+            self._commands,
+            differences=count_differences(config, self.model),
+            is_command=closes_loop or config.command.delay > 0,
+        )
 
     def measure(self, t: float, x: ArrayLike) -> Impulse | Break | None:
         """Take the state x stamped t. A sample that is stale, wild or out of order gives None."""

@@ -1,10 +1,13 @@
 """The disturbance observer: states and commands in, estimates out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import groupby
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.models import Model
 from erdo_ros.observer.estimate import Estimate
@@ -25,8 +28,10 @@ class Observer(ImpulseMeter):
         estimate: the newest estimate; zero before the first sample.
     """
 
-    def __init__(self, config: Config, model: Model | None = None) -> None:
-        super().__init__(config, model)
+    def __init__(
+        self, config: Config, model: Model | None = None, closes_loop: bool = False
+    ) -> None:
+        super().__init__(config, model, closes_loop)
         self.kind = config.observer.kind(self.model)
         kind = MatrixExosystem if self.kind == "matrix" else PeriodicExosystem
         self._exosystem: Exosystem = kind(config, self.model)
@@ -47,6 +52,30 @@ class Observer(ImpulseMeter):
             self._exosystem.resume(reading.time, reading.gap, reading.angle)
         self.estimate = self._exosystem.estimate(t)
         return self.estimate
+
+    def take_many(
+        self,
+        stamps: Array,
+        readings: Iterable[Impulse | Break | None],
+        starts: Array,
+        length: float,
+    ) -> tuple[Array, Array]:
+        """`take` for each, at a fraction of the cost. One row a sample, it returns the estimates'
+        `disturbance`, and their `mean` over `length` from `starts`.
+        """
+        both, lengths = np.array((stamps, starts)), np.array((0.0, length))
+        means, row = np.empty((2, len(stamps), len(self.model.channels))), 0
+        for is_impulse, alike in groupby(readings, lambda reading: type(reading) is Impulse):
+            run: list[Any] = list(alike)
+            rows = slice(row, row := row + len(run))
+            if is_impulse:
+                means[:, rows] = self._exosystem.update_many(run, both[:, rows], lengths)
+                self.estimate = self._exosystem.estimate(float(stamps[row - 1]))
+            else:
+                estimates = list(map(self.take, stamps[rows].tolist(), run))
+                means[0, rows] = Estimate.means(estimates, stamps[rows], 0.0)
+                means[1, rows] = Estimate.means(estimates, starts[rows], length)
+        return means[0], means[1]
 
     def retune(self, config: Config) -> None:
         """Take new values of the live parameters. The stack and the tones stay."""

@@ -1,6 +1,7 @@
 """From states and commands to each step's integral of the disturbance, with no derivative."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.models import AffineModel, Mechanism, Model
-from erdo_ros.observer.velocity_lag import VelocityLag
+from erdo_ros.observer.velocity_lag import LATEST, VelocityLag
 from erdo_ros.timing import HeldSignal
 
 
@@ -110,32 +111,38 @@ class MechanismRegressor(Regressor):
 class MeasuredRegressor(MechanismRegressor):
     """The change of momentum, less what the command and the model explain.
 
-    An order's phase goes by the angle, so there a late velocity is matched with the angle and the
-    command of its own time.
+    A late velocity is matched with the angle of its own time. So is the input, if it `is_command`;
+    a measured effort is taken to be as late as the velocity.
     """
 
-    def __init__(self, model: Mechanism, commands: HeldSignal, with_angle: bool) -> None:
+    def __init__(
+        self, model: Mechanism, commands: HeldSignal, with_angle: bool, is_command: bool = True
+    ) -> None:
         super().__init__(model, commands, with_angle)
-        self._lag = VelocityLag()
+        self._lag, self._is_command = VelocityLag(), is_command
+        self._angles: deque[Array] = deque(maxlen=LATEST + 1)
 
     def start(self, x: Array) -> None:
         q, v = x[: self._count], x[self._count :]
         self._start_at(q)
         self._lag.restart()
+        self._angles.extend([self._angle] * LATEST)
         self._momentum = self._model.momentum(q, v)
         self._drift = self._model.momentum_drift(q, v)
 
     def step(self, start: float, end: float, x: Array) -> Impulse:
         step, lag = end - start, self._lag.seconds
+        back = lag if self._is_command else 0.0
         q, v = x[: self._count], x[self._count :]
         momentum, drift = self._model.momentum(q, v), self._model.momentum_drift(q, v)
-        command = self._commands.integrals(start - lag, end - lag)[0]
+        command = self._commands.integrals(start - back, end - back)[0]
         response = momentum - self._momentum
         value = response - command - 0.5 * step * (drift + self._drift)
         self._momentum, self._drift, angle = momentum, drift, None
         if self._with_angle:
             travel = self._travel_to(q)
-            angle = self._angle - (0.5 + lag / step) * travel
+            self._angles.append(self._angle - 0.5 * travel)
+            angle = self._angles[-1 - self._lag.steps]
             self._lag.watch(step, travel, v)
         return Impulse(value, step, end - 0.5 * step, step, response, command, angle, lag)
 
@@ -195,12 +202,17 @@ def count_differences(config: Config, model: Model) -> int:
 
 
 def build_regressor(
-    model: Model, commands: HeldSignal, with_angle: bool = True, differences: int | None = None
+    model: Model,
+    commands: HeldSignal,
+    with_angle: bool = True,
+    differences: int | None = None,
+    is_command: bool = True,
 ) -> Regressor:
     """`differences` is `count_differences`; if it is not given, the model's own state decides."""
     if isinstance(model, Mechanism):
-        kinds = (SetPointRegressor, MeasuredRegressor, DerivedRegressor)
-        kind = kinds[1 + model.derives_velocity if differences is None else differences]
-        return kind(model, commands, with_angle)
+        differences = 1 + model.derives_velocity if differences is None else differences
+        if differences == 1:
+            return MeasuredRegressor(model, commands, with_angle, is_command)
+        return (DerivedRegressor if differences else SetPointRegressor)(model, commands, with_angle)
     assert isinstance(model, AffineModel)
     return AffineRegressor(model, commands)

@@ -4,21 +4,22 @@ import numpy as np
 
 from erdo_ros.arrays import Array
 
+LATEST = 4  # steps; a slower filter is no longer like a delay
 _STEPS = 128  # looked at together
-_LATEST = 4  # steps; a slower filter is no longer like a delay
 _EXPLAINED = 0.5  # of the power by which position and velocity disagree
-_HYSTERESIS = 0.7  # steps
+_HYSTERESIS = 0.2  # steps
 
 
 class VelocityLag:
     """A joint travels further than a late velocity says, by the lag times the velocity's change.
 
     Attributes:
-        seconds: a whole number of steps, the same for all joints.
+        steps: the same for all joints. Rounded down, as a filter lags less on fast signals.
+        seconds: the same time.
     """
 
     def __init__(self) -> None:
-        self.seconds = 0.0
+        self.steps, self.seconds = 0, 0.0
         self._steps: list[float] = []
         self._motion: list[Array] = []
         self._products = np.zeros((2, 2))
@@ -42,6 +43,8 @@ class VelocityLag:
         self._products = 0.9 * self._products + both @ both.T
         (changes, product), (_, disagreement) = self._products.tolist()
         if product**2 > _EXPLAINED * changes * disagreement:
-            period, lag = float(steps.sum()) / _STEPS, product / changes
-            if abs(lag - self.seconds) > _HYSTERESIS * period:
-                self.seconds = period * min(max(round(lag / period), 0), _LATEST)
+            period = float(steps.sum()) / _STEPS
+            lag = product / changes / period
+            if not -_HYSTERESIS < lag - self.steps < 1 + _HYSTERESIS:
+                self.steps = min(max(int(lag), 0), LATEST)
+                self.seconds = self.steps * period

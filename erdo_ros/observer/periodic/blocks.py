@@ -68,7 +68,7 @@ class BlockBuffer:
     def blocks(self, batch: Batch, oscillators: Oscillators) -> Iterator[Block]:
         """Those that the batch completes."""
         times, durations, value, command, response, angles, bias = batch
-        tones = oscillators.shown_along(times, angles)
+        tones = oscillators.shown(oscillators.at(times[:, None, None], angles.T, True)).T
         missed, bias, command = self._blocking.coast(
             durations, value - durations * (bias + tones), bias, command
         )

@@ -1,7 +1,7 @@
 """A bias and tones on each channel, sample by sample."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -51,14 +51,41 @@ class PeriodicExosystem(Exosystem):
         self.clear()
 
     def update(self, impulse: Impulse) -> None:
+        tones = self._nothing
+        if self._phasors.size:
+            angle = self._angle if impulse.angle is None else impulse.angle
+            self._phasors = self._oscillators.at(impulse.time - self._origin, angle)
+            tones = self._oscillators.shown(self._phasors)
+        self._step(impulse, tones)
+
+    def update_many(self, impulses: Sequence[Impulse], starts: Array, lengths: Array) -> Array:
+        """The tones are turned for as many samples at once as they stay the same."""
+        times, lags = np.array([(impulse.time, impulse.lag) for impulse in impulses]).T
+        angles = np.array([self._angle if it.angle is None else it.angle for it in impulses])
+        means, row = np.empty((len(starts), *angles.shape)), 0
+        while row < len(impulses):
+            oscillators, biases, ahead = self._oscillators, [], slice(row, row + _LARGEST_BLOCK)
+            phasors = oscillators.at(times[ahead, None, None] - self._origin, angles[ahead])
+            for impulse, tones in zip(impulses[ahead], oscillators.shown(phasors), strict=True):
+                self._step(impulse, tones)
+                biases.append(self._classical.bias)
+                if self._oscillators is not oscillators:
+                    break
+            rows = slice(row, row := row + len(biases))
+            leads = starts[:, rows] + 0.5 * lengths[:, None] - (times - lags)[rows]
+            means[:, rows] = biases + oscillators.means(phasors[: len(biases)], leads, lengths)
+            if self._oscillators is not oscillators:  # the last sample already has the new tones
+                newest = self._oscillators.means(self._phasors[None], leads[:, -1:], lengths)
+                means[:, row - 1 : row] = biases[-1] + newest
+        self._phasors = self._oscillators.at(self._time - self._origin, self._angle)
+        return means
+
+    def _step(self, impulse: Impulse, tones: Array) -> None:
         self._time, self._lag, time = impulse.time, impulse.lag, impulse.time - self._origin
         if impulse.angle is not None:
             self._angle = impulse.angle
-        expected = bias = self._classical.bias
-        if self._phasors.size:
-            self._phasors = self._oscillators.at(time, self._angle)
-            expected = bias + self._oscillators.shown(self._phasors)
-        self._classical.correct(impulse.value - impulse.duration * expected, impulse.step)
+        bias = self._classical.bias
+        self._classical.correct(impulse.value - impulse.duration * (bias + tones), impulse.step)
         if (buffer := self._buffer) is None:
             self._await_period(impulse)
             return

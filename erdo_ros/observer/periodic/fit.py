@@ -132,6 +132,11 @@ class Fitter:
         fitted = [Tone(*row) for row in zip(*fields, strict=True)]
         return Fit(fitted, waves, residual, cost, float(weights[-1]) if echoes else None)
 
+    def match(self, tone: Tone, values: Array) -> float:
+        """The amplitude that the tone has in the values."""
+        wave = self.shown(tone)[1] * np.exp(1j * tone.rate * self._places[int(tone.is_order)])
+        return 2 * abs(wave[: self.count].dot(self.taper * values[: self.count]))
+
     def shares(self, fit: Fit, extra: Array) -> tuple[Array, float]:
         """How much of each `extra` row the fit would take up, and the cost that this saves."""
         slopes = fit.waves.imag * self._places[[int(tone.is_order) for tone in fit.tones]]

@@ -182,8 +182,17 @@ class ModelOrder:
         clear = [tone for tone, prominence in peaks if prominence > PROMINENCE]
         slight = _SLIGHT * max((tone.amplitude for tone in fit.tones + clear), default=math.inf)
         weak = [t for t, _ in peaks if t.amplitude > slight and cycles(t) < _CROWDED_CYCLES]
-        ranked = sorted(clear + weak, key=lambda tone: -tone.amplitude * _MARGIN**tone.is_order)
-        return next(filter(self._is_usable, ranked), None)
+        ranked = sorted(clear + weak, key=lambda tone: -tone.amplitude)
+        firsts = (
+            next((it for it in ranked if it.is_order == kind and self._is_usable(it)), None)
+            for kind in (False, True)
+        )
+        largest = [tone for tone in firsts if tone]
+        if len(largest) < 2:
+            return largest[0] if largest else None
+        # The two spectra weigh the entries differently, so their heights do not compare.
+        in_time, in_angle = (self.fitter.match(tone, fit.residual) ** 2 for tone in largest)
+        return largest[bool(_MARGIN * in_angle > in_time)]
 
     def _is_usable(self, peak: Tone) -> bool:
         """Where the two kinds cannot be told apart, only the one in time is."""

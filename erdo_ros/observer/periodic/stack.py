@@ -5,7 +5,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from erdo_ros.arrays import Array
 from erdo_ros.observer.periodic.tone import Tone
@@ -97,6 +96,20 @@ def polynomials(count: int, terms: int) -> Array:
     return np.linalg.qr(np.vander(np.linspace(-1, 1, count), 5, increasing=True))[0][:, :terms]
 
 
+def _reach(thinning: int) -> int:
+    return round(_REACH * thinning) * (thinning > 1)
+
+
+@functools.lru_cache(maxsize=64)
+def _smoothing(thinning: int, count: int, finer: int) -> Array:
+    """One column for each of `count` entries: a Gaussian window over the `finer` ones."""
+    offsets = np.arange(finer)[:, None] - _reach(thinning) - thinning * np.arange(count)
+    windows = np.exp(-0.5 * (offsets / (_WIDTH * thinning)) ** 2) * (
+        abs(offsets) <= _reach(thinning)
+    )
+    return windows / windows.sum(axis=0)
+
+
 class Level:
     """Smoothed and thinned entries. Axes: residual, disturbance, command or angle; channel; entry.
 
@@ -108,11 +121,9 @@ class Level:
         self.spacing: float = step * thinning
         self._thinning = thinning
         self.size = min(round(span / self.spacing), 2 * ENTRIES)
-        reach = round(_REACH * thinning) * (thinning > 1)
-        kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / (_WIDTH * thinning)) ** 2)
-        self._kernel = kernel / kernel.sum()
         self._blur = (_WIDTH * self.spacing) ** 2 * (thinning > 1)
-        self._first: float = reach * step + (finer._first if isinstance(finer, Level) else step)
+        self._first: float = _reach(thinning) * step
+        self._first += finer._first if isinstance(finer, Level) else step
         if isinstance(finer, Level):
             self._blur += finer._blur
         self._entries = self._waiting = np.zeros((4, channels, 0))
@@ -121,10 +132,9 @@ class Level:
     def extend(self, finer: Array) -> Array:
         """Take the finer level's new entries, and return ours."""
         waiting = np.concatenate((self._waiting, finer), axis=2)
-        new = waiting[:, :, :0]
-        if waiting.shape[2] >= len(self._kernel):
-            windows = sliding_window_view(waiting, len(self._kernel), axis=2)
-            new = windows[:, :, :: self._thinning] @ self._kernel
+        count = max((waiting.shape[2] - 2 * _reach(self._thinning) - 1) // self._thinning + 1, 0)
+        new = waiting @ _smoothing(self._thinning, count, waiting.shape[2])
+        if count:
             self._entries = np.concatenate((self._entries, new), axis=2)[:, :, -self.size :]
         self._waiting = waiting[:, :, new.shape[2] * self._thinning :]
         self.count += new.shape[2]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from erdo_ros.arrays import Array
 from erdo_ros.observer.periodic.fit import FINE, Fit, Fitter
 from erdo_ros.observer.periodic.model_order import (
     CANCELLING,
@@ -72,7 +73,8 @@ class Validation:
         whole = model.fitter_of(len(self._window.times))
         final = yield from whole.refine(fit.tones, FINE, fit.echo is not None)
         pairs = [pair for pair in zip(fit.tones, final.tones, strict=True) if pair[0] in new]
-        if not (model.is_plausible(final) and all(self._agree(*pair, whole) for pair in pairs)):
+        holds = (self._agree(*pair, whole) and self._is_apart(pair[1], staying) for pair in pairs)
+        if not (model.is_plausible(final) and all(holds)):
             return Finding(gain=model.gain)
         gain = model.gain_of(final)
         tones = [
@@ -133,7 +135,16 @@ class Validation:
             and tone.amplitude < CANCELLING * model.spread
             and self._scope.is_allowed(window.frequency(tone), tone.amplitude)
             and self._fitter.shown(tone)[0] > self._scope.faintest
+            and not self._is_sideband(tone)
         )
+
+    def _is_sideband(self, tone: Tone) -> bool:
+        """Under a speed that repeats, an order has lines in time, which the tracker leaves none of."""
+        tracked = self._tracked.values()
+        if tone.is_order or not any(old.is_order for old in tracked):
+            return False
+        missed = self._fitter.held_out_power(tone, self._window.residual)
+        return 2 * missed < tone.amplitude**2 and self._is_apart(tone, tracked)
 
     def _allowed_miss(self, tone: Tone) -> float:
         cycles = self._fitter.cycles(tone)
@@ -167,25 +178,33 @@ class Validation:
         is_astray = any(not it.chirp and model.miss(it, fit) < _EXACT for it in unmatched)
         if not (rivals and (adds or is_astray or may_replace)):
             return []
-        ours, theirs = self._misses(fit, failed, [*passed, *rivals.values()])
-        if ours < _IMPROVEMENT * theirs:
+        near = [*passed, *rivals.values()]
+        ours, theirs = self._misses(fit, failed, near)
+        # Where the fit does no better than the tracker, the tracker's longer memory is worth more.
+        is_worse = dict(zip(rivals, (theirs > 2 * ours)[len(passed) :].tolist(), strict=True))
+        rivals = {
+            at: old for at, old in rivals.items() if is_worse[at] or not self._has_twin(old, passed)
+        }
+        if ours.sum() < _IMPROVEMENT * theirs.sum():
             slowest = min(map(window.frequency, passed))
-            if all(at in rivals or window.frequency(old) > slowest for at, old in tracked.items()):
+            if all(
+                at in is_worse or window.frequency(old) > slowest for at, old in tracked.items()
+            ):
                 return list(rivals)
             # What the tracker misses of a tone that is too slow for this window leaks into these.
-            if theirs > _LOST * sum(tone.amplitude**2 for tone in passed):
+            if theirs.sum() > _LOST * sum(tone.amplitude**2 for tone in passed):
                 return [at for at, old in rivals.items() if not self._has_twin(old, passed)]
-        if adds and ours < 0.5 * theirs:  # the new tone has been disturbing the tracked ones
+        if adds and 2 * ours.sum() < theirs.sum():  # the new tone has been disturbing the others
             return [at for at, old in rivals.items() if any(model.gap(old, t) < 1 for t in passed)]
         return []
 
-    def _misses(self, fit: Fit, failed: list[Tone], near: list[Tone]) -> tuple[float, float]:
-        """The power that the fit and the tracker leave near these tones, in the held-out part."""
+    def _misses(self, fit: Fit, failed: list[Tone], near: list[Tone]) -> tuple[Array, Array]:
+        """The power that the fit and the tracker leave near each tone, in the held-out part."""
         window, fitter, tracked = self._window, self._fitter, self._tracked.values()
         unused = [tone in failed and self._is_apart(tone, tracked) for tone in fit.tones]
         sent = window.command + window.disturbance - window.residual
         ours, theirs = (
-            sum(fitter.held_out_power(tone, left - left[fitter.count :].mean()) for tone in near)
+            np.array([fitter.held_out_power(it, left - left[fitter.count :].mean()) for it in near])
             for left in (
                 fit.residual + fit.waves[unused].real.sum(axis=0),
                 window.residual - (self._model.gain_of(fit) - 1.0) * sent,

@@ -94,12 +94,9 @@ class Learning:
     def __call__(self, readings: Readings, elapsed: float) -> tuple[Array, Array, Checkpoint]:
         """Each row's estimate and prediction, and what has been learned after the last."""
         observer = self._observer
-        estimates = list(map(observer.take, readings.stamps.tolist(), readings.each()))
+        starts = readings.times + self._delay
+        now, ahead = observer.take_many(readings.stamps, readings.each(), starts, self._period)
         newest = observer.estimate
-        now = ahead = np.zeros((0, len(observer.model.channels)))
-        if estimates:  # taken all at once, they cost a tenth as much
-            now = newest.means(estimates, readings.stamps, 0.0)
-            ahead = newest.means(estimates, readings.times + self._delay, self._period)
         checkpoint = Checkpoint(
             elapsed,
             newest.frequencies,

@@ -21,7 +21,8 @@ class Mechanism(Model):
         super().__init__(config, joints, joints, fields, order=2)
         self.damping = per_joint("model.damping", config.model.damping, joints, 0.0)
         self.coulomb = per_joint("model.coulomb", config.model.coulomb, joints, 0.0)
-        self._coulomb_slope = self.coulomb / config.model.coulomb_velocity
+        self.coulomb_velocity = config.model.coulomb_velocity
+        self._coulomb_slope = self.coulomb / self.coulomb_velocity
         self._has_coulomb = bool(self.coulomb.any())
 
     @abstractmethod

@@ -32,8 +32,8 @@ class Break(NamedTuple):
 class ImpulseMeter:
     """The half of an observer that learns nothing, and so may run ahead of the other half.
 
-    With no `command.delay` the input is taken for an effort that was measured with the state,
-    unless the caller `closes_loop` with its commands. That matters only if the velocity is late.
+    `closes_loop` says that the estimate acts on the joints. Without it and with no `command.delay`,
+    the input is taken for an effort that was measured with the state.
 
     Attributes:
         impulse: the raw integral of the disturbance that the newest sample completed, if any.

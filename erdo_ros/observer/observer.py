@@ -33,8 +33,11 @@ class Observer(ImpulseMeter):
     ) -> None:
         super().__init__(config, model, closes_loop)
         self.kind = config.observer.kind(self.model)
-        kind = MatrixExosystem if self.kind == "matrix" else PeriodicExosystem
-        self._exosystem: Exosystem = kind(config, self.model)
+        self._exosystem: Exosystem = (
+            MatrixExosystem(config, self.model)
+            if self.kind == "matrix"
+            else PeriodicExosystem(config, self.model, closes_loop)
+        )
         self.estimate: Estimate = self._exosystem.estimate(0.0)
 
     def update(self, t: float, x: ArrayLike) -> Estimate:

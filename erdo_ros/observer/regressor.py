@@ -9,6 +9,7 @@ import numpy as np
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.models import AffineModel, Mechanism, Model
+from erdo_ros.observer.presliding import Presliding
 from erdo_ros.observer.velocity_lag import LATEST, VelocityLag
 from erdo_ros.timing import HeldSignal
 
@@ -81,11 +82,17 @@ class AffineRegressor(Regressor):
 
 
 class MechanismRegressor(Regressor):
-    """Observes the momentum M(q) v, so that w is a joint effort and no acceleration is needed."""
+    """Observes the momentum M(q) v, so that w is a joint effort and no acceleration is needed.
 
-    def __init__(self, model: Mechanism, commands: HeldSignal, with_angle: bool) -> None:
+    The input `is_command` unless it is an effort that was measured with the state.
+    """
+
+    def __init__(
+        self, model: Mechanism, commands: HeldSignal, with_angle: bool, is_command: bool = True
+    ) -> None:
         super().__init__(commands)
-        self._with_angle = with_angle
+        self._with_angle, self._is_command = with_angle, is_command
+        self._presliding: Presliding | None = None
         self._model = model
         self._count = len(model.joints)
         self._position = self._angle = np.zeros(self._count)
@@ -106,20 +113,30 @@ class MechanismRegressor(Regressor):
         else:
             self._position = self._angle = position
         self._started = True
+        if self._with_angle and self._is_command and self._model.coulomb.any():
+            self._presliding = Presliding(self._model.coulomb_velocity, self._angle)
+
+    def _drift_at(self, q: Array, v: Array, step: float) -> Array:
+        drift = self._model.momentum_drift(q, v)
+        if presliding := self._presliding:
+            presliding.watch(step, self._angle)
+            if presliding.resting is not None:
+                return drift + presliding.resting * self._model.coulomb_friction(v)
+        return drift
 
 
 class MeasuredRegressor(MechanismRegressor):
     """The change of momentum, less what the command and the model explain.
 
-    A late velocity is matched with the angle of its own time. So is the input, if it `is_command`;
-    a measured effort is taken to be as late as the velocity.
+    A late velocity is matched with the angle of its own time. So is a command, but a measured
+    effort is taken to be as late as the velocity.
     """
 
     def __init__(
         self, model: Mechanism, commands: HeldSignal, with_angle: bool, is_command: bool = True
     ) -> None:
-        super().__init__(model, commands, with_angle)
-        self._lag, self._is_command = VelocityLag(), is_command
+        super().__init__(model, commands, with_angle, is_command)
+        self._lag = VelocityLag()
         self._angles: deque[Array] = deque(maxlen=LATEST + 1)
 
     def start(self, x: Array) -> None:
@@ -134,7 +151,7 @@ class MeasuredRegressor(MechanismRegressor):
         step, lag = end - start, self._lag.seconds
         back = lag if self._is_command else 0.0
         q, v = x[: self._count], x[self._count :]
-        momentum, drift = self._model.momentum(q, v), self._model.momentum_drift(q, v)
+        momentum, drift = self._model.momentum(q, v), self._drift_at(q, v, step)
         command = self._commands.integrals(start - back, end - back)[0]
         response = momentum - self._momentum
         value = response - command - 0.5 * step * (drift + self._drift)
@@ -162,7 +179,7 @@ class DerivedRegressor(MechanismRegressor):
         step, angle, q = end - start, self._angle, x[: self._count]
         travel = self._travel_to(q)
         q, v = q - 0.5 * travel, travel / step
-        momentum, drift = self._model.momentum(q, v), 0.5 * step * self._model.momentum_drift(q, v)
+        momentum, drift = self._model.momentum(q, v), 0.5 * step * self._drift_at(q, v, step)
         whole, falling = self._commands.integrals(start, end)
         falling = falling / step
         last, self._last = self._last, (step, momentum, drift, whole - falling)
@@ -210,9 +227,8 @@ def build_regressor(
 ) -> Regressor:
     """`differences` is `count_differences`; if it is not given, the model's own state decides."""
     if isinstance(model, Mechanism):
-        differences = 1 + model.derives_velocity if differences is None else differences
-        if differences == 1:
-            return MeasuredRegressor(model, commands, with_angle, is_command)
-        return (DerivedRegressor if differences else SetPointRegressor)(model, commands, with_angle)
+        kinds = (SetPointRegressor, MeasuredRegressor, DerivedRegressor)
+        kind = kinds[1 + model.derives_velocity if differences is None else differences]
+        return kind(model, commands, with_angle, is_command)
     assert isinstance(model, AffineModel)
     return AffineRegressor(model, commands)

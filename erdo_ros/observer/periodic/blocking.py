@@ -31,10 +31,10 @@ class Blocking:
         noise = bends.sum(axis=1) / max(bends.shape[1], 1) + 1e-13 * np.abs(angles[:, 0])
         is_still = np.abs(angles - self._angle[:, None]).max(axis=1) <= _STRAY * noise
         self._angle = np.where(is_still, self._angle, angles.sum(axis=1) / angles.shape[1])
-        self.bias = np.where(is_still, self.bias, bias)
+        # Until a tone is learned, the bias swings with it.
         largest = amplitudes.max(axis=1)
+        self.bias = np.where(is_still & (largest > 0), self.bias, bias)
         blocked = np.abs(bias - self.bias) > np.maximum(_OF_TONE * largest, self._least)
-        blocked &= largest > 0
         if self.blocked is not None:
             blocked |= self.blocked & is_still
         self.blocked = blocked if blocked.any() else None

@@ -32,7 +32,7 @@ _LONGEST_COAST = 5.0  # s without samples, after which a tone's phase is lost
 class PeriodicExosystem(Exosystem):
     """With no tones it is the classical observer, and with `exosystem: constant` it finds none."""
 
-    def __init__(self, config: Config, model: Model) -> None:
+    def __init__(self, config: Config, model: Model, closes_loop: bool) -> None:
         self._config, self._model, self._count = config, model, len(model.channels)
         self._differences = count_differences(config, model)
         self._classical = ClassicalObserver(self._count, self._differences, config.observer)
@@ -47,7 +47,7 @@ class PeriodicExosystem(Exosystem):
         self._buffer: BlockBuffer | None = None
         self._tracking: Iterator[None] | None = None
         self._durations: list[float] = []
-        self._blocking = Blocking(config.command.limits(model))
+        self._blocking, self._closes_loop = Blocking(config.command.limits(model)), closes_loop
         self.clear()
 
     def update(self, impulse: Impulse) -> None:
@@ -124,7 +124,10 @@ class PeriodicExosystem(Exosystem):
         angles, amplitudes = batch.angles, self._learner.tracker.amplitude
         bends = np.abs(angles[:, 2:] - 2 * angles[:, 1:-1] + angles[:, :-2])
         self._admission.look_for_steps(angles, bends)
-        self._blocking.watch(angles, bends, batch.bias[:, -1], amplitudes)
+        if self._closes_loop:  # in a log, a joint that stays put may just be held well
+            self._blocking.watch(angles, bends, batch.bias[:, -1], amplitudes)
+            if self._blocking.blocked is not None:
+                self._learner.coast(self._blocking.blocked)
         yield
 
     def _take_tones(self) -> None:

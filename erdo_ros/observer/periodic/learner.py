@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from erdo_ros.arrays import Array
+from erdo_ros.arrays import Array, Mask
 from erdo_ros.config import Config
 from erdo_ros.observer.periodic.admission import Admission
 from erdo_ros.observer.periodic.model_order import Scope
@@ -19,7 +19,7 @@ from erdo_ros.observer.periodic.search import TRANSIENT, Search, Situation, span
 from erdo_ros.observer.periodic.stack import HistoryStack
 from erdo_ros.observer.periodic.tone import Tone
 from erdo_ros.observer.periodic.tracker import Tracker
-from erdo_ros.observer.periodic.validation import Finding
+from erdo_ros.observer.periodic.validation import OUSTS, Finding
 
 # Slices a second of stamps, for one channel's search and for all of them together.
 _SLICES, _ALL_SLICES = 250.0, 600.0
@@ -28,7 +28,6 @@ _MOST_FORGETTING = 0.26  # in one block
 _TUNED_WIDTH = 2.0  # times `observer.tone_bandwidth`, which a measured response allows
 _GRACE = 3.0  # time constants, in which a tone of known rate finds its phasor
 _FAINTEST = 0.03  # of the rigid model's answer to an effort; with less a tone is out of reach
-_OUSTS = 2.0  # times the smallest tone's amplitude, for a new one to take its place
 
 
 class Learner:
@@ -65,6 +64,10 @@ class Learner:
         """As well as they are known, for a later run."""
         tones = self.tracker.tones(channel).items()
         return [self._anchors.sharpened(channel, place, tone) for place, tone in tones]
+
+    def coast(self, channels: Mask) -> None:
+        """Nothing corrects these channels' tones, so their frequencies must not run on."""
+        self.tracker.chirp = self.tracker.chirp * ~channels[:, None]
 
     def shift(self, offset: Array) -> None:
         """The encoder's zero has moved. The ripple has not."""
@@ -179,7 +182,7 @@ class Learner:
         for tone in sorted(finding.tones, key=lambda tone: -tone.amplitude):
             if len(tones := tracker.tones(index)) >= self._admission.max_tones:
                 smallest = min(tones, key=lambda place: tones[place].amplitude)
-                if tone.amplitude < _OUSTS * tones[smallest].amplitude:
+                if tone.amplitude < OUSTS * tones[smallest].amplitude:
                     return
                 tracker.remove(index, smallest)
             place = tracker.add(index, tone)

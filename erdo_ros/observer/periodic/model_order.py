@@ -142,10 +142,14 @@ class ModelOrder:
         return (yield from fitter.refine(tones, FINE, fit.echo is not None))
 
     def miss(self, tone: Tone, fit: Fit) -> float:
-        """What the fit leaves near the tone in the held-out part, as a share of its power there."""
+        """What the fit leaves near the tone in the held-out part, as a share of its power there.
+
+        Tones that cancel each other there predict nothing, so what is really there counts too.
+        """
         shown = self.fitter.shown(tone)[1][self.fitter.count :]
         power = tone.amplitude**2 * float(np.vdot(shown, shown).real) / len(shown)
-        return self.fitter.held_out_power(tone, fit.residual) / (power + 1e-300)
+        there = CANCELLING**2 * self.fitter.held_out_power(tone, self._trend.residual)
+        return self.fitter.held_out_power(tone, fit.residual) / (min(power, there) + 1e-300)
 
     def gain_of(self, fit: Fit) -> float:
         return self.gain + (fit.echo or 0.0)

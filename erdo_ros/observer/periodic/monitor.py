@@ -16,6 +16,7 @@ _NARROWEST = 0.05
 _TRIAL = 6.0  # time constants of a tone's loop, over which its misfit is averaged
 _WORST_MISFIT = 0.3  # the missed share of a tone's power
 _WORSE, _NEW = 1.3, 0.75  # times its amplitude, missed before so much of _USUAL's weight is in
+_LEAK = 0.25  # of the amplitude of what else is there
 _RUNAWAY, _SIZE_MEMORY = 3.0, 5.0  # times its mean amplitude over so many s
 
 _LOUDER = 8.0  # times the residual's usual power: there may be something new
@@ -117,8 +118,8 @@ class Monitor:
         self._size += memory * (amplitude - self._size)
         runs_away = amplitude > _RUNAWAY * self._size
         if (is_new := is_judged & (self._weight < _NEW)).any():
-            # What is missed of a large tone shows at its small neighbours too.
-            size = np.maximum(amplitude, amplitude.max(axis=1, keepdims=True) / 4)
-            miss = np.abs(self.slow)
+            # Large neighbours leak into a small tone's miss, whether they are tracked or not.
+            leak = np.maximum(amplitude.max(axis=1, keepdims=True), np.sqrt(tracker.clutter))
+            size, miss = np.maximum(amplitude, _LEAK * leak), np.abs(self.slow)
             runs_away |= is_new & (miss > _WORSE * size) & (miss == miss.max(axis=1, keepdims=True))
         return runs_away | (is_judged & (self._misfit > _WORST_MISFIT)), runs_away

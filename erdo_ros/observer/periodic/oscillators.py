@@ -40,7 +40,7 @@ class Oscillators:
         return self._phasors * np.exp(turns) * np.cos(0.5 * np.pi * left) ** 2
 
     def means(self, phasors: ComplexArray, leads: Array, lengths: Array) -> Array:
-        """Over each of `lengths`, centred `leads` after each sample. Axes: length, sample, channel."""
+        """Over `lengths`, centred `leads` after each sample. Axes: length, sample, channel."""
         shares = np.sinc(lengths[:, None, None] * (self._frequency / (2 * np.pi)))[:, None]
         turned = np.exp(1j * self._frequency * leads[:, :, None, None])
         return ((phasors * turned).real * shares).dot(self._ones)

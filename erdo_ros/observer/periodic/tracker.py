@@ -43,6 +43,7 @@ class Tracker:
         speed: each joint's mean in the newest block.
         forgetting: each tone's rate in that block, 1/s; 0 for an order at rest.
         miss: the phasor that its residual showed at each tone.
+        clutter: the whole residual's usual power, as the squared amplitude of a miss at each tone.
         pace: how fast each tone could be corrected in that block, 1/s.
         power, usual_power: the weighted residual's, in that block and over the second before.
         faded_in: the time from which each tone is given out whole.
@@ -203,6 +204,7 @@ class Tracker:
         usual = row_sums(energy * self.amplitude**2) + self.usual_power + step * self.power + 1e-300
         trust = (usual / np.hypot(usual, self.power / _KNOCK))[:, None] ** 2
         self.miss = pull[:, :, 0].view(complex)[:, ::2] * (trust / (energy + 1e-300))
+        self.clutter = self.usual_power[:, None] / (energy + 1e-100)
         is_free = (self.held_until < self.time + step)[:, None]
         self._learns, trust = moves & is_free, (trust * is_free)[:, :, None]
         return trust * gram, trust * pull, energy / step

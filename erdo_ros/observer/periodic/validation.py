@@ -27,6 +27,7 @@ _HELPS, _HIGHEST_HARMONIC = 0.8, 6  # the miss that is allowed to a harmonic, up
 _RESOLUTION = 0.25  # cycles in the window; tones that differ by less are not told apart
 _MATCH = 0.1  # likewise, for a fitted tone to be the same as a tracked one
 _IMPROVEMENT = 0.1  # of the tracker's own miss, which a new fit must beat to replace it
+OUSTS = 2.0  # times the smallest tone's amplitude, for a new one to take its place
 _EXACT = 0.01  # a miss so small that the fit's rate is surer than the tracker's
 _LOST = 0.05  # of a tone's power: a tracker that misses this much has lost it
 
@@ -61,6 +62,7 @@ class Validation:
             yield
         passed = self._predicting(fit)
         failed = [tone for tone in fit.tones if tone not in passed]
+        passed = self._with_a_place(passed)
         if not passed:
             return Finding(is_complete=not failed, gain=model.gain)
         yield
@@ -115,6 +117,15 @@ class Validation:
             if tone in self._harmonics or not any(leans(tone, other) for other in failed)
         ]
 
+    def _with_a_place(self, tones: list[Tone]) -> list[Tone]:
+        """Those that are tracked, find a free place, or are large enough to take one."""
+        tracked = self._tracked.values()
+        free = self._scope.max_tones - len(tracked)
+        least = OUSTS * min((old.amplitude for old in tracked), default=math.inf)
+        sizes = {it: it.amplitude / self._fitter.shown(it)[0] for it in tones}
+        new = sorted((it for it in tones if self._is_apart(it, tracked)), key=lambda it: -sizes[it])
+        return [tone for tone in tones if tone not in new[free:] or sizes[tone] > least]
+
     def _is_harmonic(self, tone: Tone, bases: Iterable[Tone]) -> bool:
         return any(
             2 <= (times := round(tone.rate / base.rate)) <= _HIGHEST_HARMONIC
@@ -139,7 +150,7 @@ class Validation:
         )
 
     def _is_sideband(self, tone: Tone) -> bool:
-        """Under a speed that repeats, an order has lines in time, which the tracker leaves none of."""
+        """Under a speed that repeats, an order has lines in time. The tracker misses none."""
         tracked = self._tracked.values()
         if tone.is_order or not any(old.is_order for old in tracked):
             return False

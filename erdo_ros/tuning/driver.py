@@ -59,6 +59,9 @@ class Driver(ABC):
         self._reach = np.minimum(self._reach, 0.8 * self._speed / stage.speed(np.ones(1)))
         return self._reach
 
+    def excite(self, stage: Stage, joint: int, random: np.random.Generator) -> None:
+        stage.excite(joint, self.sizes(stage, joint), random)
+
     @abstractmethod
     def sizes(self, stage: Stage, joint: int) -> Array:
         """The amplitude of each line."""

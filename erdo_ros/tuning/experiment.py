@@ -88,7 +88,7 @@ class Experiment:
         stage.sweep(self._target.position, self.driver.reach(stage), self._random)
         for group in self.driver.groups:
             yield
-            stage.excite(group[turn], self.driver.sizes(stage, group[turn]), self._random)
+            self.driver.excite(stage, group[turn], self._random)
 
     def _perform(self, plan: Plan, turn: int) -> Sliced[Stage]:
         stage = Stage(plan, self.period, len(self._zeros), self.driver.COLUMNS)

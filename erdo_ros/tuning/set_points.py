@@ -39,10 +39,16 @@ class SetPoints(Driver):
         is_swept = (self._follows > _FOLLOWS) | (stage.plan in PLANS[:2])
         return super().reach(stage) * is_swept / np.maximum(self._follows, 1.0)
 
+    def excite(self, stage: Stage, joint: int, random: np.random.Generator) -> None:
+        super().excite(stage, joint, random)
+        # A drive feeds friction forward from the set points' slope, whose sign must not flicker.
+        if stage.reach[joint]:
+            stage.pause_at_turns(joint)
+
     def sizes(self, stage: Stage, joint: int) -> Array:
         rates, share = stage.rates, math.sqrt(2 / len(stage.rates))
         most = np.minimum(self._most[joint] / 4, 0.15 * self._rate_limit[joint] / rates) * share
-        sizes = share * _VIBRATION * stage.speed(self._reach)[joint] / rates
+        sizes = stage.shares * _VIBRATION * stage.speed(self._reach)[joint] / rates
         swing = share * _SWING_SHARE * self._travel[joint]
         if joint not in self._earlier:
             return np.minimum(np.minimum(sizes, most), swing) * stage.plan.level

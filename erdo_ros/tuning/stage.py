@@ -101,6 +101,12 @@ class Stage:
         self._table[:, joint] = signals[np.abs(signals).max(axis=1).argmin()]
         self.sizes[joint] = sizes
 
+    def pause_at_turns(self, joint: int) -> None:
+        """Fade a joint's excitation out while its sweep is slow. It stays periodic."""
+        times = np.arange(self._size) * self.period
+        away = np.minimum(times, self.stroke_time - times) / RAMP
+        self._table[:, joint] *= np.sin(math.pi / 2 * np.clip(away - 0.4, 0.0, 1.0)) ** 2
+
     def sweep(self, start: Array, reach: Array, random: np.random.Generator) -> None:
         """From `start`, to one side and the other by up to `reach`."""
         sides = np.where(start > 0, -1.0, 1.0) * (-1.0) ** np.arange(self.plan.repeats)[:, None]

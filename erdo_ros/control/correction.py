@@ -7,23 +7,45 @@ from erdo_ros.config import Config, per_joint
 from erdo_ros.config.reference import DEFAULT_VELOCITY
 from erdo_ros.control.forecast import Forecast
 from erdo_ros.models import Model
+from erdo_ros.models.compliance import Compliance, find_compliance, follows
 from erdo_ros.models.response import Response, read_responses
 from erdo_ros.timing import SampleClock
 
-_FOLLOWS = 0.2  # a drive follows its set point if its response at 0 Hz is this near to 1
 _TRIM_TIME, _TRIM_LAGS = 1.0, 10.0  # the trim's time constant: so many s, plus so many lags
 _MOST_TRIM = 0.5  # of the measured lag and a period
 _SLOW_CROSSING = 1.0  # s; a joint that takes longer to cross `max_correction` shows little lag
 
 
-def inverse_series(response: Response) -> tuple[float, float] | None:
-    """a and b of G(0) / G(s) = 1 + a s + b s² + ...; None for a drive that does not follow."""
+def inverse_series(response: Response) -> tuple[float, float]:
+    """a and b of G(0) / G(s) = 1 + a s + b s² + ...; 0 for a plant that does not follow."""
+    if not follows(response):
+        return 0.0, 0.0
     poles, residues = response.all_modes()
     level, slope, curve = (-(residues / poles**power).sum().real for power in (1, 2, 3))
     level += response.direct
-    if abs(level - 1) > _FOLLOWS:
-        return None
     return -slope / level, (slope / level) ** 2 - curve / level
+
+
+class _Compliances:
+    """Each joint's `Compliance`, by the trapezoidal rule, which bears uneven steps."""
+
+    def __init__(self, found: list[Compliance | None]) -> None:
+        self._has_one = np.array([each is not None for each in found])
+        self._is_needed = bool(self._has_one.any())
+        self._rate, damping = np.array([each or (0.0, 0.0) for each in found]).T
+        self._width = 2 * damping
+        self.reset()
+
+    def reset(self) -> None:
+        self._band = self._low = 0.0 * self._rate
+
+    def advance(self, load: Array, step: float) -> Array:
+        if not self._is_needed:
+            return load
+        turn = self._rate * (step / 2)
+        band = (self._band + turn * (load - self._low)) / (1 + turn * (self._width + turn))
+        self._band, self._low = 2 * band - self._band, self._low + 2 * turn * band
+        return np.where(self._has_one, self._width * band, load)
 
 
 class Correction:
@@ -37,10 +59,11 @@ class Correction:
 
     def __init__(self, config: Config, model: Model, forecast: Forecast) -> None:
         self._model, self._forecast = model, forecast
-        series = [inverse_series(each) for each in read_responses(config, len(model.joints))]
-        self.follows = np.array([terms is not None for terms in series])
-        self._slope, self._curve = np.array([terms or (0.0, 0.0) for terms in series]).T
-        self._trim = self._speed_power = np.zeros(len(series))
+        responses = read_responses(config, len(model.joints))
+        self.follows = np.array(list(map(follows, responses)))
+        self._slope, self._curve = np.array(list(map(inverse_series, responses))).T
+        self._compliances = _Compliances(list(map(find_compliance, responses)))
+        self._trim = self._speed_power = np.zeros(len(responses))
         self.retune(config)
         self.reset()
 
@@ -57,6 +80,7 @@ class Correction:
         self.value: Array = np.zeros(len(self.follows))
         self.is_limited, self._weight = False, 0.0
         self._is_free = self.follows
+        self._compliances.reset()
 
     def lag(self, period: float) -> Array:
         """How long each joint trails a steadily moving set point, in s."""
@@ -116,6 +140,5 @@ class Correction:
         lead = self.lag(period) * velocity + curve * acceleration
         start, gained = clock.time + delay, delay * acceleration
         position = position + delay * (velocity + gained / 2)
-        return lead - self._forecast.learned_mean(
-            start, start + period, position, velocity + gained
-        )
+        load = self._forecast.learned_mean(start, start + period, position, velocity + gained)
+        return lead - (self._compliances.advance(load, clock.step) if is_usable(load) else load)

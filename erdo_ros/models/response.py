@@ -36,6 +36,18 @@ class Response:
         s = 1j * np.asarray(rates, dtype=float)[..., None]
         return self.direct + (residues / (s - poles)).sum(axis=-1)
 
+    def zeros(self) -> ComplexArray:
+        """In rad/s, slowest first, with the conjugates written out."""
+        poles, residues = self.all_modes()
+        if not len(poles):
+            return poles
+        scale = np.exp(np.log(np.abs(poles)).mean())  # keeps the coefficients near 1
+        numerator = self.direct * np.poly(poles / scale).astype(complex)
+        for index, residue in enumerate(residues):
+            numerator[1:] += residue / scale * np.poly(np.delete(poles, index) / scale)
+        zeros = scale * np.roots(numerator.real).astype(complex)
+        return zeros[np.argsort(np.abs(zeros))]
+
     def all_modes(self) -> tuple[ComplexArray, ComplexArray]:
         """The poles and their residues, with the conjugates written out."""
         rings = self.poles.imag > 0

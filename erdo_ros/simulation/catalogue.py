@@ -120,6 +120,7 @@ def change(name: str, config: Config) -> Parameters:
     match name:
         case "nothing_repeats":
             return tones({}) | {
+                "plant.tone_phases": [],
                 "plant.coloured_noise": 2 * effort,
                 "plant.coloured_bandwidth": math.tau * 3,
                 "plant.step_times": [3.0, 7.0, 11.0, 13.5],

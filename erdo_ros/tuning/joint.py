@@ -47,14 +47,7 @@ class Joint:
 
     def antiresonances(self) -> ComplexArray:
         """The lightly damped zeros, lowest first."""
-        poles, residues = self.response.all_modes()
-        if not len(poles):
-            return poles
-        scale = np.exp(np.log(np.abs(poles)).mean())  # keeps the coefficients near 1
-        numerator = self.response.direct * np.poly(poles / scale).astype(complex)
-        for index, residue in enumerate(residues):
-            numerator[1:] += residue / scale * np.poly(np.delete(poles, index) / scale)
-        return _ringing(scale * np.roots(numerator.real).astype(complex))
+        return _ringing(self.response.zeros())
 
     def link_share(self) -> float | None:
         """The share of the inertia that lies behind the first spring, where the encoder tells it.

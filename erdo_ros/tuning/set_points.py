@@ -29,6 +29,8 @@ class SetPoints(Driver):
     def __init__(self, config: Config, model: Mechanism, start: Array, travel: Array) -> None:
         super().__init__(config, model, start, travel)
         self._most = np.minimum(config.controller.max_correction, travel)
+        if config.reference.max_velocity:  # a set point's rate is a speed
+            self._rate_limit = np.minimum(self._rate_limit, config.reference.max_velocity)
         self._speed = np.minimum(self._speed, 0.4 * self._rate_limit)
         self._follows = np.ones(len(start))  # at the sweep's frequency
         self._lags = np.zeros(len(start))
@@ -71,8 +73,8 @@ class SetPoints(Driver):
         sent = clip(
             target.position + clip(self._level * target.excitation, self._most), self._travel
         )
-        if self._config.command.rate_limit:
-            sent = self._sent + clip(sent - self._sent, self._rate_limit * step)
+        reach = self._rate_limit * step
+        sent = np.minimum(np.maximum(sent, self._sent - reach), self._sent + reach)
         self._offset, self._sent = offset, sent
         return self._start + sent
 

@@ -124,7 +124,8 @@ class PeriodicExosystem(Exosystem):
         angles, amplitudes = batch.angles, self._learner.tracker.amplitude
         bends = np.abs(angles[:, 2:] - 2 * angles[:, 1:-1] + angles[:, :-2])
         self._admission.look_for_steps(angles, bends)
-        if self._closes_loop:  # in a log, a joint that stays put may just be held well
+        # In a log, a joint that stays put may just be held well. A set point is no effort.
+        if self._closes_loop and not self._model.takes_positions:
             self._blocking.watch(angles, bends, batch.bias[:, -1], amplitudes)
             if self._blocking.blocked is not None:
                 self._learner.coast(self._blocking.blocked)

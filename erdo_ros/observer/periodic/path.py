@@ -1,11 +1,12 @@
 """The secondary path: how a tone in the command shows in what the learner listens to.
 
-    measured ─────────────(+)─► notches ─┬─► weighting ─► weighted
-    command ──► response ──┘             └──────────────► flat
+    measured ────────────────────────────(+)─► notches ─┬─► weighting ─► weighted
+    command ───────────────(+)─► response ┘             └──────────────► flat
+    tones ──► compliance ───┘
 
 The notches damp the response's resonances. Without them a resonance would ring in the stack like
 a tone, and would delay every correction by its own long memory. The weighting takes out the bias
-and the differenced noise of the sensor.
+and the differenced noise of the sensor. Only a drive that takes set points has a compliance.
 """
 
 import math
@@ -15,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from erdo_ros.arrays import Array, ComplexArray
+from erdo_ros.models.compliance import find_compliance
 from erdo_ros.models.response import Response
 
 _NOTCH_DAMPING = 0.5
@@ -74,22 +76,24 @@ class SecondaryPath:
 
     def __init__(self, responses: Sequence[Response], sampling: Sampling) -> None:
         self.sampling, period = sampling, sampling.period
+        self._compliance = _table([_compliance(each, sampling) for each in responses], _PASS)
         self._modes = _table([_modes(each, sampling) for each in responses], _BLOCK)
         self._notches = _table([_notches(each, period) for each in responses], _PASS)
         self._weighting = _table([_weighting(sampling)] * len(responses), _PASS)
-        self.states = 2 * (len(self._modes) + len(self._notches) + len(self._weighting))
+        stages = self._compliance, self._modes, self._notches, self._weighting
+        self.states = 2 * sum(map(len, stages))
         self._matrix = self._block_matrix()
         self._grid, self._hold_gains = _GRID / period, _hold_gains(sampling, _GRID)
         self._flat_gains: dict[int, ComplexArray] = {}
 
-    def run(self, states: Array, measured: Array, command: Array) -> tuple[Array, Array, Array]:
+    def run(self, states: Array, tones: Array, others: Array) -> tuple[Array, Array, Array]:
         """New states, the weighted and the flat output. Axes: channel, state or sample, signal.
 
-        `measured` is added to the first two signals.
+        `others` holds a block of the command and then one of the measured, for the first signals.
         """
         edge = self.states + self.sampling.block
-        out = self._matrix[:, :, :edge] @ np.concatenate((states, command), axis=1)
-        out[:, :, :2] += self._matrix[:, :, edge:] @ measured[:, :, None]
+        out = self._matrix[:, :, :edge] @ np.concatenate((states, tones), axis=1)
+        out[:, :, : others.shape[2]] += self._matrix[:, :, edge:] @ others
         return out[:, : self.states], out[:, self.states : edge], out[:, edge:]
 
     def hold_gain(self, frequencies: Array) -> ComplexArray:
@@ -104,12 +108,13 @@ class SecondaryPath:
         if channel not in self._flat_gains:
             back = np.exp(-1j * self.sampling.period * self._grid)
             response = _gains(self._modes[:, :, channel], back).sum(axis=0)
+            response *= _gains(self._compliance[:, :, channel], back).prod(axis=0)
             notches = _gains(self._notches[:, :, channel], back).prod(axis=0)
             self._flat_gains[channel] = response * notches * self._hold_gains
         return np.interp(frequencies, self._grid, self._flat_gains[channel])
 
     def steady_states(self, channel: int, frequency: float) -> ComplexArray:
-        """The states after a command of exp(j frequency t) from long ago until t = 0."""
+        """The states after a tone of exp(j frequency t) from long ago until t = 0."""
         count, (period, block, *_) = self.states, self.sampling
         step = self._matrix[channel, :count]
         turned = np.exp(1j * frequency * period * np.arange(1, block + 1))
@@ -119,10 +124,12 @@ class SecondaryPath:
     def _block_matrix(self) -> Array:
         """Found by running the filters on every unit state and input at once."""
         count, block = self.states, self.sampling.block
-        units = np.repeat(np.eye(count + 2 * block)[:, None], self._modes.shape[2], axis=1)
-        states, command, measured = np.split(units, [count, count + block])
+        units = np.repeat(np.eye(count + 3 * block)[:, None], self._modes.shape[2], axis=1)
+        states, tones, command, measured = np.split(units, count + block * np.arange(3))
         pairs = iter(states.reshape(-1, 2, *states.shape[1:]))
-        signal = measured
+        for section in self._compliance:
+            tones = _filter(section, tones, next(pairs))
+        signal, command = measured, command + tones
         for section in self._modes:
             signal = signal + _filter(section, command, next(pairs))
         for section in self._notches:
@@ -154,6 +161,11 @@ def _table(channels: Sequence[list[Biquad]], filler: Biquad) -> Array:
     count = max(map(len, channels))
     rows = [sections + [filler] * (count - len(sections)) for sections in channels]
     return np.reshape(rows, (len(channels), count, 5)).transpose(1, 2, 0)
+
+
+def _compliance(response: Response, sampling: Sampling) -> list[Biquad]:
+    found = None if sampling.differences else find_compliance(response)
+    return [found.biquad(sampling.period)] if found else []
 
 
 def _modes(response: Response, sampling: Sampling) -> list[Biquad]:

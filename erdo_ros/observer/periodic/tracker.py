@@ -165,13 +165,15 @@ class Tracker:
 
     def _filter(self, block: Block, places: Array) -> tuple[Array, Array]:
         """The weighted signals and regressors of two blocks, and the newest one's flat signals."""
-        count = self._path.states
-        inputs = np.empty((*block.command.shape, self._memory.shape[2]))
-        inputs[:, :, 1], inputs[:, :, 2] = -block.command, block.net
-        inputs[:, :, 0] = inputs[:, :, 1] - block.predicted
+        count, (channels, size) = self._path.states, block.command.shape
+        tones = np.zeros((channels, size, self._memory.shape[2]))
+        others = np.zeros((channels, 2 * size, _SIGNALS))
+        others[:, :size, :2], others[:, :size, 2] = -block.command[:, :, None], block.net
+        others[:, size:, :2] = block.measured[:, :, None]
         if self.rate.size:
-            inputs[:, :, _SIGNALS:] = self._regressors(places)
-        states, weighted, flat = self._path.run(self._memory[:, :count], block.measured, inputs)
+            tones[:, :, _SIGNALS:] = self._regressors(places)
+        tones[:, :, 0] = -block.predicted
+        states, weighted, flat = self._path.run(self._memory[:, :count], tones, others)
         both = np.concatenate((self._memory[:, count:], weighted), axis=1)
         self._memory = np.concatenate((states, weighted), axis=1)
         if any(self._echo.tolist()):

@@ -215,6 +215,7 @@ class ObserverNode(ErdoNode):
         if self._pairing.is_ready():
             self._is_catching_up = True
             self.defer(self._catch_up)
+        self.observer.open_loop(self._pairing.source != "controller" or not self._is_live())
         for time, u in inputs:
             if time >= self.observer.clock.time:  # else it came with a sample that was late
                 self.observer.record_command(time, u)

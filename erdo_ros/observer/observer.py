@@ -45,6 +45,11 @@ class Observer(ImpulseMeter):
         reading = self.measure(t, x)
         return self.estimate if self.is_dropped else self.take(float(t), reading)
 
+    def open_loop(self, is_open: bool) -> None:
+        """Say whether the estimate has stopped acting on the joints, for now."""
+        if isinstance(self._exosystem, PeriodicExosystem):
+            self._exosystem.open_loop(is_open)
+
     def take(self, t: float, reading: Impulse | Break | None) -> Estimate:
         """Learn from what an `ImpulseMeter` made of the sample stamped t, unless it dropped it."""
         if type(reading) is Impulse:

@@ -120,6 +120,11 @@ class PeriodicExosystem(Exosystem):
         elif self._model.is_mechanism:
             learner.slices.appendleft(self._watch_encoders(batch))
 
+    def open_loop(self, is_open: bool) -> None:
+        self._closes_loop = not is_open
+        if is_open:
+            self._blocking.blocked = None
+
     def _watch_encoders(self, batch: Batch) -> Iterator[None]:
         angles, amplitudes = batch.angles, self._learner.tracker.amplitude
         bends = np.abs(angles[:, 2:] - 2 * angles[:, 1:-1] + angles[:, :-2])

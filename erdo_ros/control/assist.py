@@ -32,6 +32,8 @@ class Assist(Commander):
         self._assist_limit = _DEFAULT_SHARE_OF_LIMIT * self._upper
         if given:
             self._assist_limit = per_joint("controller.assist_limit", given, self.model.joints, 0.0)
+        if self._guards:
+            self._guards.reaches = np.minimum(self._assist_limit, self._upper)
 
     def reset(self, command: ArrayLike | None = None) -> None:
         super().reset(command)

@@ -96,7 +96,7 @@ class Commander:
         self._upper = command.limits(self.model)
         self._lower = -self._upper
         if self._guards:
-            self._guards.limits = self._upper
+            self._guards.limits = self._guards.reaches = self._upper
         self._smallest_limit = float(self._upper.min())
         self._rate = per_joint("command.rate_limit", command.rate_limit, joints, np.inf)
         self._safe = per_joint("command.safe", command.safe, joints, 0.0)

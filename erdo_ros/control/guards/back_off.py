@@ -31,6 +31,7 @@ _GLIDE_CYCLES = 2.0
 _NEAR = 1.3  # frequencies or amplitudes within this factor count as the same
 _STEADY = 0.1  # a tone changes by less than this over three looks
 _LOOK_CYCLES, _LOOK_TIME = 8.0, 0.3  # between looks, whichever is longer; s
+_BESIDE = (1 / 1.15, 1.15)
 _MOST_LOOKS = 8
 _PATIENCE, _MILD = 1.0, 0.4  # s; of the limit
 _QUIET = 0.02  # of the limit: the RMS that a faster velocity filter may make of the noise
@@ -99,12 +100,15 @@ class BackOff:
         self._share_out()
         return np.array(added)
 
-    def watch(self, block: Block, crossovers: list[float], limits: list[float]) -> None:
+    def watch(
+        self, block: Block, crossovers: list[float], limits: list[float], reaches: list[float]
+    ) -> None:
         """`crossovers` are the law's with no back-off, in rad/s."""
         rows = zip(self._joints, block.feedback.T.tolist(), crossovers, limits, strict=True)
         for index, (joint, feedback, crossover, limit) in enumerate(rows):
             share = joint.glide.setting.share
-            if finding := joint.swings.watch(block.time, feedback, limit, share * crossover):
+            scales = limit, reaches[index], share * crossover
+            if finding := joint.swings.watch(block.time, feedback, *scales):
                 joint.swings.clear()
                 if finding.rate is None:
                     self._quieten(joint, sum(feedback) / len(feedback), crossover)
@@ -168,9 +172,12 @@ class BackOff:
         if last < max(trial.sizes) / _NEAR or len(trial.sizes) > _MOST_LOOKS:
             joint.trial = None  # it was ours
         elif len(recent) == 3 and max(recent) < (1 + _STEADY) * min(recent):
-            joint.tones, joint.trial = [*joint.tones[-7:], (trial.rate, last)], None
-            joint.glide.aim_at(trial.before, self._fade_time)
-            self._publish()
+            joint.trial = None
+            beside = (self._disturbance(index, trial.rate * each, block)[0] for each in _BESIDE)
+            if last > max(beside):  # or it is the skirt of another tone
+                joint.tones = [*joint.tones[-7:], (trial.rate, last)]
+                joint.glide.aim_at(trial.before, self._fade_time)
+                self._publish()
 
     def _disturbance(self, index: int, rate: float, block: Block) -> tuple[float, float]:
         """The amplitudes of the effort that the model leaves unexplained, and of the command."""

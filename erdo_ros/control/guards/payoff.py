@@ -1,7 +1,7 @@
 """Tones that take much effort have to lower the error, whatever the learner believes.
 
-Backlash and a ringing link make tones of their own. Those lie above the loop's crossover, where
-the feedback hardly answers, so the back-off cannot see them. The feedback stands for the error.
+Backlash makes tones of its own, and where the model's phase is wrong a tone feeds itself. The
+feedback may hardly answer either, so the back-off cannot see them. It stands for the error here.
 """
 
 import math
@@ -9,9 +9,10 @@ import math
 from erdo_ros.control.guards.swings import LOUD
 
 LOOK_TIME = 0.3  # s
-_FAST = 1.5  # crossovers
+_SLOWEST = 30.0  # rad/s: a look cannot judge slower tones, and any joint is rigid there
+_DOUBTFUL = {False: 0.2, True: 0.7}  # untuned and tuned: feedback left, over feedback spared
 _CLEARLY = 1.5  # a factor between two RMS values
-_SUSPECT_LOOKS, _QUIET_LOOKS = 2, 10  # in a row, that mute the tones and bring them back
+_SUSPECT_LOOKS, _QUIET_LOOKS = 3, 10  # in a row, that mute the tones and bring them back
 
 
 class Payoff:
@@ -21,7 +22,8 @@ class Payoff:
         rate: of the largest tone that did not pay, in rad/s; 0 while none is muted.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, is_tuned: bool) -> None:
+        self._doubtful = _DOUBTFUL[is_tuned]
         self.rate = self._feedback = self._proven = 0.0
         self._looks = 0
 
@@ -29,7 +31,7 @@ class Payoff:
         self, tones: list[tuple[float, float]], feedback: float, crossover: float, limit: float
     ) -> None:
         """Take each tone's rate and amplitude, and the feedback's RMS since the last look."""
-        fast = [(size, rate) for rate, size in tones if rate > _FAST * crossover]
+        fast = [(size, rate) for rate, size in tones if rate > _SLOWEST]
         effort = math.hypot(*(size for size, _ in fast)) / math.sqrt(2)
         if self.rate:
             self._looks = self._looks + 1 if effort < 0.5 * LOUD * limit else 0
@@ -39,9 +41,10 @@ class Payoff:
                 self.rate, self._looks = 0.0, 0
             return
         # This much feedback is what the tones spare, if they are real.
-        spared = math.hypot(*(size * crossover / rate for size, rate in fast)) / math.sqrt(2)
-        is_costly = effort > max(LOUD * limit, _CLEARLY * self._proven, feedback)
-        self._looks = self._looks + 1 if is_costly and _CLEARLY * feedback > spared else 0
+        spared = math.hypot(*(size * min(crossover / rate, 1.0) for size, rate in fast))
+        is_costly = effort > max(LOUD * limit, _CLEARLY * self._proven, _CLEARLY * feedback)
+        is_doubtful = feedback > self._doubtful * spared / math.sqrt(2)
+        self._looks = self._looks + 1 if is_costly and is_doubtful else 0
         if self._looks >= _SUSPECT_LOOKS:
             self.rate, self._feedback, self._looks = max(fast)[1], feedback, 0
 

@@ -48,9 +48,12 @@ class Swings:
         self._peak_before = self._peak
 
     def watch(
-        self, times: list[float], values: list[float], limit: float, crossover: float
+        self, times: list[float], values: list[float], limit: float, reach: float, crossover: float
     ) -> Finding | None:
-        """Take a block of the feedback. The loop's crossover is in rad/s."""
+        """Take a block of the feedback. The loop's crossover is in rad/s.
+
+        `limit` is the command's, and `reach` the most that this feedback may add to it.
+        """
         period = (times[-1] - times[0]) / (len(times) - 1)
         if times[0] - self._start_time > 1.5 * math.pi / min(0.4 * crossover, 30.0):
             self._start = self._extreme = values[0]  # too slow a swing to be the loop's own
@@ -68,7 +71,7 @@ class Swings:
                     self._energy += min(size, 2 * limit) ** 2 / 8 * duration
                     self._loud_swings += 1.0
                     self._loud_time += duration
-                finding = self._add(size, duration, period, limit) or finding
+                finding = self._add(size, duration, period, reach) or finding
                 self.level, start, self._start_time = 0.5 * (start + extreme), extreme, reached
                 way, extreme, reached = -way, value, time
         self._way, self._start, self._extreme, self._extreme_time = way, start, extreme, reached
@@ -76,7 +79,7 @@ class Swings:
             self._waste(period * len(times), period, limit) if self._energy else None
         )
 
-    def _add(self, size: float, duration: float, period: float, limit: float) -> Finding | None:
+    def _add(self, size: float, duration: float, period: float, reach: float) -> Finding | None:
         size, self._last_size = 0.5 * (size + self._last_size), size  # a drift cancels in a pair
         if self._count:
             mean = self._duration / self._count
@@ -92,14 +95,14 @@ class Swings:
             pace = math.log(size / self._mark) / (self._count - self._mark_count)
             self._doublings = self._doublings + 1 if pace > _KEEPS_PACE * self._pace else 1
             self._mark, self._mark_count, self._pace = size, self._count, pace
-            is_clear = size > 4 * self._peak_before and (size > 0.02 * limit or limit == math.inf)
+            is_clear = size > 4 * self._peak_before and (size > 0.02 * reach or reach == math.inf)
             if self._doublings >= _DOUBLINGS and self._count > _REGULAR + 2 and is_clear:
                 return self._oscillation(period)
         elif size < 0.8 * self._mark or not self._mark:
             self._mark, self._mark_count, self._doublings, self._pace = size, self._count, 0, 0.0
             self._peak_before = self._peak
         self._peak = max(size, self._peak * (1.0 - duration / (duration + _PEAK_MEMORY)))
-        if size > limit and self._count >= _REGULAR and limit < self._sizes[-_REGULAR]:
+        if size > reach and self._count >= _REGULAR and reach < self._sizes[-_REGULAR]:
             return self._oscillation(period) if self._sizes[-4] < 1.05 * size else None
         return None
 

@@ -22,15 +22,17 @@ class Guards:
 
     Attributes:
         limits: the command's, for each joint.
+        reaches: the most that our own part of it may be.
     """
 
     def __init__(self, config: Config, model: Mechanism, gains: Gains, forecast: Forecast) -> None:
         self._gains, self._forecast, self._record = gains, forecast, Record(model)
         self.back_off = BackOff(config, model, self._record, gains, forecast)
         self._sticking = Sticking(model)
-        self._joints, self._payoffs = model.joints, [Payoff() for _ in model.joints]
+        self._joints, self._is_tuned = model.joints, config.response.is_measured
+        self._payoffs = [Payoff(self._is_tuned) for _ in model.joints]
         self._looked_at, self._longest_hold = math.inf, 1
-        self.limits = config.command.limits(model)
+        self.limits = self.reaches = config.command.limits(model)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -40,7 +42,7 @@ class Guards:
     def clear(self) -> None:
         """Return to the full gains and to all tones."""
         self.back_off.clear()
-        self._payoffs = [Payoff() for _ in self._joints]
+        self._payoffs = [Payoff(self._is_tuned) for _ in self._joints]
 
     def interrupt(self) -> None:
         """The next sample does not follow on from the last."""
@@ -65,7 +67,7 @@ class Guards:
             self._longest_hold = sensing.hold
             self.clear()
         crossovers = law.crossovers if law else [self._gains.observer_bandwidth] * len(u)
-        self.back_off.watch(block, crossovers, self.limits.tolist())
+        self.back_off.watch(block, crossovers, self.limits.tolist(), self.reaches.tolist())
         if law:
             sticking.watch_block(block, law, self.limits, sensing.resolution)
         self._looked_at = min(self._looked_at, t)

@@ -7,7 +7,7 @@ LOUD = [(400.0, 20.0)]
 
 
 def after(looks):
-    payoff = Payoff()
+    payoff = Payoff(is_tuned=False)
     for tones, feedback in looks:
         payoff.look(tones, feedback, CROSSOVER, LIMIT)
     return payoff
@@ -27,4 +27,4 @@ def test_a_loud_tone_that_leaves_the_feedback_busy_is_muted_while_it_lasts():
 
 
 def test_a_tone_whose_muting_raises_the_feedback_comes_back_for_good():
-    assert after([(LOUD, 3.0)] * 2 + [(LOUD, 6.0)] + [(LOUD, 3.0)] * 5).rate == 0
+    assert after([(LOUD, 3.0)] * 3 + [(LOUD, 6.0)] + [(LOUD, 3.0)] * 5).rate == 0

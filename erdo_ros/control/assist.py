@@ -33,7 +33,7 @@ class Assist(Commander):
         if given:
             self._assist_limit = per_joint("controller.assist_limit", given, self.model.joints, 0.0)
         if self._guards:
-            self._guards.reaches = np.minimum(self._assist_limit, self._upper)
+            self._guards.take_limits(self._upper, np.minimum(self._assist_limit, self._upper))
 
     def reset(self, command: ArrayLike | None = None) -> None:
         super().reset(command)

@@ -53,14 +53,14 @@ class Commander:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the user should know and mend, a sentence each."""
-        return self._guards.warnings if self._guards else ()
+        return self._guards.back_off.warnings if self._guards else ()
 
     def retune(self, config: Config) -> None:
         """Take new values of the live parameters, with no bump. New bandwidths end a back-off."""
         config.check(self.model)
         old, new = ((c.controller.bandwidth, c.observer.bandwidth) for c in (self.config, config))
         if self._guards and new != old:
-            self._guards.clear()
+            self._guards.back_off.clear()
         self._gains.aim_at(config)
         self._take_limits(config)
 
@@ -96,7 +96,7 @@ class Commander:
         self._upper = command.limits(self.model)
         self._lower = -self._upper
         if self._guards:
-            self._guards.limits = self._guards.reaches = self._upper
+            self._guards.take_limits(self._upper, self._upper)
         self._smallest_limit = float(self._upper.min())
         self._rate = per_joint("command.rate_limit", command.rate_limit, joints, np.inf)
         self._safe = per_joint("command.safe", command.safe, joints, 0.0)

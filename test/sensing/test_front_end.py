@@ -110,3 +110,9 @@ def test_a_joint_that_wraps_passes_the_seam():
     samples = read(TIMES, positions, front_end(**{"model.wrap": ["motor"]}))
     assert not skipped(samples)
     assert all(sample.shift is None for sample in samples)
+
+
+@pytest.mark.parametrize("counts", [3, 8, 40])
+def test_an_encoder_that_pauses_as_it_turns_round_is_not_held(counts):
+    ringing = counts * COUNT * (np.sin(190 * TIMES) + 0.5 * np.sin(310 * TIMES))
+    assert not skipped(read(TIMES, counted(ringing)))

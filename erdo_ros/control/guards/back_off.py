@@ -15,6 +15,7 @@ from erdo_ros.config import Config
 from erdo_ros.control.forecast import Forecast
 from erdo_ros.control.gains import Gains
 from erdo_ros.control.guards.filters import Glide
+from erdo_ros.control.guards.payoff import LOOK_TIME, Payoff
 from erdo_ros.control.guards.record import Block, Record
 from erdo_ros.control.guards.remedy import (
     Oscillation,
@@ -44,12 +45,16 @@ class _Trial:
 
     rate: float
     before: Setting
+    may_be_forced: bool  # it was steady and is new: a tone from outside may have rung the joint
     sizes: list[float]
     due: float
 
 
 @dataclass
 class _Joint:
+    payoff: Payoff
+    limit: float = math.inf
+    reach: float = math.inf  # the most that our own part of the command may be
     swings: Swings = field(default_factory=Swings)
     glide: Glide = field(default_factory=Glide)
     trial: _Trial | None = None
@@ -63,7 +68,8 @@ class BackOff:
     Attributes:
         is_active: whether `correction` is needed.
         settings: each joint's.
-        warnings: one sentence for each joint that has backed off.
+        muted: for each joint, whether its learned part is to be left out.
+        warnings: a sentence for each back-off and for each joint that is muted.
     """
 
     def __init__(
@@ -72,17 +78,22 @@ class BackOff:
         self._model, self._record, self._gains, self._forecast = model, record, gains, forecast
         self._delay, self._fade_time = config.command.delay, config.controller.fade_time
         self._responses = read_responses(config, len(model.joints))
-        self._joints = [_Joint() for _ in model.joints]
+        self._joints = [_Joint(Payoff(config.response.is_measured)) for _ in model.joints]
+        self._looked_at = math.inf
         self._has_filter = model.derives_velocity and not config.feedback.is_designed
         self._in_force = [(1.0, 0.0)] * len(model.joints)
         self._publish()
 
+    def take_limits(self, limits: list[float], reaches: list[float]) -> None:
+        for joint, limit, reach in zip(self._joints, limits, reaches, strict=True):
+            joint.limit, joint.reach = limit, reach
+
     def clear(self) -> None:
-        """Glide back to the full gains."""
+        """Glide back to the full gains and to all tones."""
         for joint in self._joints:
             joint.glide.aim_at(Setting(), self._fade_time)
             joint.swings.clear()
-            joint.trial, joint.tones = None, []
+            joint.trial, joint.tones, joint.payoff.rate = None, [], 0.0
         self._publish()
 
     def interrupt(self) -> None:
@@ -91,6 +102,7 @@ class BackOff:
             joint.swings.clear()
             joint.glide.restart()
             joint.trial = None
+        self._looked_at = math.inf
         self._share_out()
 
     def correction(self, feedback: Array, period: float) -> Array:
@@ -100,30 +112,39 @@ class BackOff:
         self._share_out()
         return np.array(added)
 
-    def watch(
-        self, block: Block, crossovers: list[float], limits: list[float], reaches: list[float]
-    ) -> None:
+    def watch(self, block: Block, crossovers: list[float]) -> None:
         """`crossovers` are the law's with no back-off, in rad/s."""
-        rows = zip(self._joints, block.feedback.T.tolist(), crossovers, limits, strict=True)
-        for index, (joint, feedback, crossover, limit) in enumerate(rows):
-            share = joint.glide.setting.share
-            scales = limit, reaches[index], share * crossover
+        t = block.time[-1]
+        rows = zip(self._joints, block.feedback.T.tolist(), crossovers, strict=True)
+        for index, (joint, feedback, crossover) in enumerate(rows):
+            scales = joint.limit, joint.reach, joint.glide.setting.share * crossover
             if finding := joint.swings.watch(block.time, feedback, *scales):
                 joint.swings.clear()
                 if finding.rate is None:
                     self._quieten(joint, sum(feedback) / len(feedback), crossover)
                 else:
-                    self._counter(index, finding.rate, block, crossover, limit)
-            elif joint.trial and block.time[-1] >= joint.trial.due:
+                    self._counter(index, finding.rate, finding.is_growing, block, crossover)
+                self._publish()
+            elif joint.trial and t >= joint.trial.due:
                 self._judge(index, joint.trial, block)
+        self._looked_at = min(self._looked_at, t)
+        if t - self._looked_at >= LOOK_TIME:
+            self._weigh_tones(crossovers)
+            self._looked_at = t
+
+    def _weigh_tones(self, crossovers: list[float]) -> None:
+        spreads = self._record.feedback_spread(self._looked_at).tolist()
+        rows = zip(self._joints, self._forecast.tones(), spreads, crossovers, strict=True)
+        for joint, tones, spread, crossover in rows:
+            joint.payoff.look(tones, spread, joint.glide.share * crossover, joint.limit)
+        self._publish()
 
     def _quieten(self, joint: _Joint, level: float, crossover: float) -> None:
         joint.trial, setting = None, against_rattle(joint.glide.setting, crossover)
         joint.glide.aim_at(setting, _GLIDE_CYCLES / crossover, level)
-        self._publish()
 
     def _counter(
-        self, index: int, rate: float, block: Block, crossover: float, limit: float
+        self, index: int, rate: float, is_growing: bool, block: Block, crossover: float
     ) -> None:
         joint = self._joints[index]
         size, command = self._disturbance(index, rate, block)
@@ -132,17 +153,18 @@ class BackOff:
             return
         tones = self._forecast.tones()[index]
         is_fed = any(_are_near(tone, rate) and size > 0.1 * command for tone, size in tones)
-        if is_fed and self._is_left_to_learner(joint, block.time[-1], command / limit):
+        if is_fed and self._is_left_to_tones(joint, rate, command, block.time[-1]):
             return
         old, trial = joint.glide.setting, joint.trial
+        if trial and trial.may_be_forced and abs(rate / trial.rate - 1) > _STEADY:
+            self._take_back(joint, trial, _GLIDE_CYCLES * math.tau / rate)  # it has done harm
+            return
         before = trial.before if trial and _are_near(trial.rate, rate) else old
-        joint.trial = _Trial(rate, before, [size], block.time[-1] + _wait(rate))
-        seen = self._measure(index, rate, block, crossover * old.share, limit)
+        may_be_forced = not (is_growing or known or trial) and command < _MILD * joint.limit
+        joint.trial = _Trial(rate, before, may_be_forced, [size], block.time[-1] + _wait(rate))
+        seen = self._measure(index, rate, block, crossover * old.share, joint.limit)
         setting = against_oscillation(old, seen, crossover)
-        if is_fed and old.rate:
-            setting = setting._replace(is_muted=True)
         joint.glide.aim_at(setting, _GLIDE_CYCLES * math.tau / rate, joint.swings.level)
-        self._publish()
 
     def _measure(
         self, index: int, rate: float, block: Block, crossover: float, limit: float
@@ -158,11 +180,21 @@ class BackOff:
         phase = cmath.phase(stiffness * cmath.exp(-1j * lateness))
         return Oscillation(rate, phase, lateness, fastest)
 
-    def _is_left_to_learner(self, joint: _Joint, t: float, share_of_limit: float) -> bool:
-        """A tone that feeds a mild oscillation does not pay, and is soon withdrawn."""
-        if not 0 <= t - joint.fed_since < 3 * _PATIENCE:
+    def _is_left_to_tones(self, joint: _Joint, rate: float, command: float, t: float) -> bool:
+        """A tone may feed the oscillation. If the learner does not withdraw it, it is muted.
+
+        The feedback is changed after that, or at once if the command is near its limit.
+        """
+        if not 0 <= t - joint.fed_since < 4 * _PATIENCE:
             joint.fed_since = t
-        return t - joint.fed_since < _PATIENCE and share_of_limit < _MILD
+        is_mild = command < _MILD * joint.limit
+        if is_mild and t - joint.fed_since < _PATIENCE:
+            return True
+        if joint.payoff.rate:
+            return False
+        if is_mild or joint.glide.setting.rate:
+            joint.payoff.mute(rate)
+        return is_mild
 
     def _judge(self, index: int, trial: _Trial, block: Block) -> None:
         joint = self._joints[index]
@@ -175,9 +207,12 @@ class BackOff:
             joint.trial = None
             beside = (self._disturbance(index, trial.rate * each, block)[0] for each in _BESIDE)
             if last > max(beside):  # or it is the skirt of another tone
-                joint.tones = [*joint.tones[-7:], (trial.rate, last)]
-                joint.glide.aim_at(trial.before, self._fade_time)
-                self._publish()
+                self._take_back(joint, trial, self._fade_time)
+
+    def _take_back(self, joint: _Joint, trial: _Trial, duration: float) -> None:
+        joint.tones, joint.trial = [*joint.tones[-7:], (trial.rate, trial.sizes[-1])], None
+        joint.glide.aim_at(trial.before, duration)
+        self._publish()
 
     def _disturbance(self, index: int, rate: float, block: Block) -> tuple[float, float]:
         """The amplitudes of the effort that the model leaves unexplained, and of the command."""
@@ -198,8 +233,14 @@ class BackOff:
     def _publish(self) -> None:
         self._share_out()
         self.settings = [joint.glide.setting for joint in self._joints]
-        named = zip(self._model.joints, self.settings, strict=True)
-        self.warnings = tuple(warning(name, each) for name, each in named if each != Setting())
+        self.muted = [joint.payoff.rate > 0 for joint in self._joints]
+        warnings = []
+        for name, joint in zip(self._model.joints, self._joints, strict=True):
+            if joint.glide.setting != Setting():
+                warnings.append(warning(name, joint.glide.setting))
+            if joint.payoff.rate:
+                warnings.append(joint.payoff.warning(name))
+        self.warnings = tuple(warnings)
 
 
 def _are_near(first: float, second: float) -> bool:

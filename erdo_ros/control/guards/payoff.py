@@ -34,7 +34,8 @@ class Payoff:
         fast = [(size, rate) for rate, size in tones if rate > _SLOWEST]
         effort = math.hypot(*(size for size, _ in fast)) / math.sqrt(2)
         if self.rate:
-            self._looks = self._looks + 1 if effort < 0.5 * LOUD * limit else 0
+            near = [size for size, rate in fast if 1 / _CLEARLY < rate / self.rate < _CLEARLY]
+            self._looks = self._looks + 1 if max(near, default=0.0) < 0.5 * LOUD * limit else 0
             if feedback > _CLEARLY * self._feedback:
                 self.rate, self._proven, self._looks = 0.0, effort, 0
             elif self._looks >= _QUIET_LOOKS:
@@ -46,7 +47,11 @@ class Payoff:
         is_doubtful = feedback > self._doubtful * spared / math.sqrt(2)
         self._looks = self._looks + 1 if is_costly and is_doubtful else 0
         if self._looks >= _SUSPECT_LOOKS:
-            self.rate, self._feedback, self._looks = max(fast)[1], feedback, 0
+            self.mute(max(fast)[1], feedback)
+
+    def mute(self, rate: float, feedback: float = math.inf) -> None:
+        """Because of the tone at this rate, until it has gone or the feedback grows from this."""
+        self.rate, self._feedback, self._looks = rate, feedback, 0
 
     def warning(self, joint: str) -> str:
         return (

@@ -27,7 +27,6 @@ class Setting(NamedTuple):
         share: of the bandwidths.
         rate: of the oscillation that called for it; 0 for none, or for a rattle.
         filter_rate: the least for the filter that derives the velocity.
-        is_muted: whether the learned part is left out.
     """
 
     share: float = 1.0
@@ -35,7 +34,6 @@ class Setting(NamedTuple):
     notches: tuple[float, ...] = ()
     cutoff: float = math.inf
     filter_rate: float = 0.0
-    is_muted: bool = False
 
 
 class Oscillation(NamedTuple):
@@ -86,7 +84,6 @@ def warning(joint: str, setting: Setting) -> str:
         f"{setting.share:.0%} of its bandwidth" if setting.share < 1 else "",
         "a notch" if setting.notches else "",
         "a velocity filter with less lag" if setting.filter_rate else "",
-        "no tones cancelled" if setting.is_muted else "",
     )
     return (
         f"{joint} {what}, so its feedback has backed off ({', '.join(filter(None, measures))}); "

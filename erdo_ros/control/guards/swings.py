@@ -18,6 +18,7 @@ class Finding(NamedTuple):
     """An oscillation's frequency in rad/s; None for a rattle that has no one frequency."""
 
     rate: float | None
+    is_growing: bool = False
 
 
 class Swings:
@@ -97,7 +98,7 @@ class Swings:
             self._mark, self._mark_count, self._pace = size, self._count, pace
             is_clear = size > 4 * self._peak_before and (size > 0.02 * reach or reach == math.inf)
             if self._doublings >= _DOUBLINGS and self._count > _REGULAR + 2 and is_clear:
-                return self._oscillation(period)
+                return self._oscillation(period)._replace(is_growing=True)
         elif size < 0.8 * self._mark or not self._mark:
             self._mark, self._mark_count, self._doublings, self._pace = size, self._count, 0, 0.0
             self._peak_before = self._peak

@@ -14,11 +14,12 @@ from erdo_ros.models.response import Response
 from erdo_ros.tuning.joint import Joint, damping_ratio
 from erdo_ros.tuning.slices import Sliced, finish
 
-STEP_SHARE = 0.05
-"""How much of the limit one encoder step may command."""
+NOISE_SHARE = 0.02
+"""How much of the limit the sensor's noise or rounding may command, as an RMS."""
 
 _LINK_SHARE = 0.88  # of the inertia, where no antiresonance tells it
 _MOST_NOTCHES = 2
+_BETWEEN = 1.015  # how much higher a peak may be between the rates that are looked at
 _INFEASIBLE = 1e3
 
 Radius = Callable[[Array], Array]
@@ -31,19 +32,21 @@ class Demands:
 
     Attributes:
         peak: The most that the sensitivity may be, on the joint with its uncertainty.
-        changed_peak: The same after each of the next three, and with one period more of delay.
+        others: Further joints that it might be. They keep to that peak too.
+        changed_peak: The same after each of the next two, and with one period more of delay.
         payloads: Factors on the link's inertia and on the resonance.
         gains: Factors on the whole response.
-        others: Further joints that it might be.
         fastest: The most derivative gain, in 1/s: about the crossover of the rigid loop.
+        leads_above: A rate from which on the PID has to damp, for a mode that is not known yet.
     """
 
     peak: float = 2.0
+    others: tuple[Joint, ...] = ()
     changed_peak: float = 5.0
     payloads: tuple[tuple[float, float], ...] = ((1.45, 0.8), (1.2, 0.9), (0.82, 1.1), (0.65, 1.22))
     gains: tuple[float, ...] = ()
-    others: tuple[Joint, ...] = ()
     fastest: float = math.inf
+    leads_above: float = math.inf
     frequencies: int = 260
     population: int = 48
     generations: int = 160
@@ -76,35 +79,39 @@ def search_feedback(
     rates = frequency_grid(joint, demands)
     yield
     nominal = joint(rates)
-    plants = [nominal, nominal * np.exp(-1j * rates * joint.period)]
+    plants = [nominal, *(other(rates) for other in demands.others)]
+    peaks = [demands.peak] * len(plants)
+    plants += [nominal * np.exp(-1j * rates * joint.period)]
     plants += [nominal * gain for gain in demands.gains]
-    plants += [other(rates) for other in demands.others]
     for link, shift in demands.payloads:
         yield
         plants.append(with_payload(joint, link, shift, rates))
     yield
     loops = (joint.inertia * np.array(plants)[:, None]).astype(np.complex64)
+    peaks += [demands.changed_peak] * (len(plants) - len(peaks))
+    nearest = _BETWEEN / np.array(peaks)[:, None]
     doubt = joint.inertia * uncertainty(rates) if uncertainty else np.zeros_like(rates)
-    most_kick = STEP_SHARE * limit / joint.inertia / encoder_step if encoder_step else math.inf
+    noise = joint.inertia * encoder_step / (NOISE_SHARE * limit)
+    noises = noise**2 / 12 * np.gradient(rates) * joint.period / math.pi
     weights = np.abs(joint.inertia * nominal / rates) ** 2 * np.gradient(rates)
 
     def cost(points: Array) -> Array:
-        feedback = _feedback_at(np.exp(points.T[:, :, None]))
+        feedback = _feedback_at(np.exp(points.T[:, :, None]), demands)
         controller = feedback.response(rates, joint.period)
         size, returns = np.abs(controller), 1 + loops * controller.astype(np.complex64)
         distances = np.abs(returns)
-        kick = (size * (rates**2 > feedback.integral / feedback.derivative)).max(axis=1)
+        power = (size**2 * (rates**2 > feedback.integral / feedback.derivative)) @ noises
         faults = (
-            np.maximum(1 / demands.peak - (distances[0] - size * doubt).min(axis=1), 0)
-            + np.maximum(1 / demands.changed_peak - distances[1:].min(axis=(0, 2)), 0)
-            + np.log(np.maximum(kick / most_kick, 1))
+            np.maximum(nearest[0] - (distances[0] - size * doubt).min(axis=1), 0)
+            + np.maximum(nearest[1:] - distances[1:].min(axis=2), 0).max(axis=0)
+            + 0.5 * np.log(np.maximum(power, 1))
             + (encirclements(returns) != 0).sum(axis=0) * (1 + np.abs(points[:, 0]))
         )
         error = np.log((weights / distances[0].astype(float) ** 2).sum(axis=1))
         return np.where(faults > 0, _INFEASIBLE + faults, error)
 
     best, least = yield from _evolve(cost, _bounds(joint, demands), demands)
-    return _feedback_at(np.exp(best).tolist()) if least < _INFEASIBLE else None
+    return _feedback_at(np.exp(best).tolist(), demands) if least < _INFEASIBLE else None
 
 
 def frequency_grid(joint: Joint, demands: Demands) -> Array:
@@ -116,6 +123,8 @@ def frequency_grid(joint: Joint, demands: Demands) -> Array:
     for rank, pole in enumerate(strongest_resonances(joint)):
         shifts = [1.0, *(shift for _, shift in demands.payloads if rank < 3)]
         parts += [shift * (pole.imag + pole.real * around) for shift in shifts]
+    for other in demands.others:
+        parts += [pole.imag + pole.real * around for pole in strongest_resonances(other)[:2]]
     rates = np.unique(np.concatenate(parts))
     return rates[(rates >= 1e-3) & (rates <= nyquist)]
 
@@ -159,14 +168,14 @@ def encirclements(returns: NDArray[Any]) -> Array:
     return turns + (real[..., -1] < 0) * 0.5
 
 
-def _feedback_at(values: Iterable[Any]) -> Feedback:
+def _feedback_at(values: Iterable[Any], demands: Demands) -> Feedback:
     """From the derivative gain, the rate and damping of the PID's zeros, and the filters."""
     derivative, ratio, damping, cutoff, *rest = values
     notches = tuple(
         Notch(rate, depth * width, rate * apart, width)
         for rate, depth, width, apart in zip(*[iter(rest)] * 4, strict=True)
     )
-    rate = ratio * derivative
+    rate = ratio * derivative / (1 + ratio * derivative / demands.leads_above)
     proportional, integral = 2 * damping * rate * derivative, rate**2 * derivative
     return Feedback(proportional, integral, derivative, cutoff * derivative, notches)
 

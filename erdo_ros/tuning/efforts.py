@@ -12,18 +12,18 @@ from erdo_ros.models import Mechanism
 from erdo_ros.tuning.design import Demands, search_feedback
 from erdo_ros.tuning.driver import Driver, envelope
 from erdo_ros.tuning.fit import fit_lines
-from erdo_ros.tuning.friction import coulomb_of_sweep, freed
+from erdo_ros.tuning.friction import CAUTION, coulomb_of_sweep, freed, stray_speed
 from erdo_ros.tuning.guards import SignWatch, StickWatch
 from erdo_ros.tuning.hold import MOST_GAIN, Hold
 from erdo_ros.tuning.lines import Lines, Spectra, differenced, estimate, local_median, resolution
 from erdo_ros.tuning.slices import Sliced
 from erdo_ros.tuning.stage import COMMAND, PLANS, POSITION, RAMP, Stage, Target
 from erdo_ros.tuning.uncertainty import Uncertainty
+from erdo_ros.tuning.urge import Urge
 
 _EFFORT_SHARE = 0.08  # the excitation's RMS, of the limit
 _SWING_SHARE = 0.05  # the RMS of the motion that it causes, of the travel
 _VIBRATION = (1.0, 0.35)  # that motion's RMS speed, of the sweep's: without and with friction
-_URGENT = 55.0  # 1/s; the hold's speed when a joint is about to leave its travel
 _FORGETTING = 3.0  # s, for the largest error
 _SUSPECT = 12.0  # 1/s; a joint that needs less is not running away
 _MOST_RINGINGS = 5
@@ -36,6 +36,7 @@ _HOLDING = Demands(
     payloads=((1.0, 0.94), (1.0, 1.06)),
     gains=(0.6, 1.15 * MOST_GAIN),
     fastest=120.0,
+    leads_above=8.0,
     frequencies=70,
     population=20,
     generations=200,
@@ -72,12 +73,14 @@ class Efforts(Driver):
         load *= config.model.type == "axes"  # a URDF gives the weight itself
         rows = np.column_stack([self.inertia, self.spare, travel, load]).tolist()
         self._holds = [Hold(*row) for row in rows]
+        self._urges = [Urge(each) for each in travel.tolist()]
         self._signs = [SignWatch(inertia, spare) for inertia, spare, *_ in rows]
         self._stick = StickWatch(model.joints, self.spare, self._limits, self.inertia)
         self._friction = np.minimum(model.coulomb, 0.3 * self.spare)
         self.matrices: ComplexArray | None = None
         self._seen: dict[int, tuple[Array, Array]] = {}
-        self._offset = self._error = self._drift = self._motion = self._net = np.zeros(count)
+        self._stray_speeds = np.zeros(count)
+        self._offset = self._motion = self._net = np.zeros(count)
         self._pushed, self._sent = np.zeros(count), load + model.gravity(start)
 
     def sizes(self, stage: Stage, joint: int) -> Array:
@@ -89,7 +92,8 @@ class Efforts(Driver):
         if known:
             lines, (seen, before) = known[-1], self._seen[joint]
             mobility = np.maximum(mobility, envelope(seen, lines.rates, rates))
-            # Where a disturbance drowned the lines, it reverses the joint anyway.
+            # Where a disturbance outruns the sweep or drowns lines, it reverses the joint anyway.
+            speed = np.maximum(speed, self._stray_speeds[joint] - speed)
             drowned = (lines.uncertainty - 2 * lines.floor) / (np.abs(lines.response) + 1e-100)
             wanted = np.interp(rates, lines.rates, before * local_median(drowned, 3) / _PRECISION)
             speed = np.clip(wanted * mobility, speed, 3 * speed)
@@ -106,13 +110,11 @@ class Efforts(Driver):
             moved = model.momentum(position, moved) / self.inertia
             weighted = model.momentum(position, error) / self.inertia
         self._motion = self._motion + moved
-        lag = math.exp(-step / 0.03)
-        self._drift = lag * self._drift + (1 - lag) / step * (error - self._error)
-        self._offset, self._error = offset, error
+        self._offset = offset
         self._strays = np.maximum(np.abs(error), self._strays * math.exp(-step / _FORGETTING))
-        rooms = (self._travel - self._reach).tolist()
-        urges = list(map(_urge, error.tolist(), self._drift.tolist(), rooms))
-        most, held = min(_URGENT, 0.5 / (self._config.command.delay + period)), []
+        rows = zip(self._urges, offset.tolist(), error.tolist(), strict=True)
+        urges = [urge.take(at, off, step) for urge, at, off in rows]
+        most, held = 0.5 / (self._config.command.delay + period), []
         for hold, each, urge in zip(self._holds, weighted.tolist(), urges, strict=True):
             held.append(
                 hold(each, min(max(urges) if self._is_coupled else urge, most), step, period)
@@ -161,6 +163,7 @@ class Efforts(Driver):
             self.findings[joint].stages.append(stage)
             experiments.append((yield from _spectra(stage, group)))
             yield from self._note_mobility(stage, joint, group)
+            self._stray_speeds[joint] = yield from stray_speed(stage, joint)
             found = yield from coulomb_of_sweep(stage, joint, self._model.damping[joint])
             if found is not None:
                 self._friction[joint] = min(found, 0.3 * self.spare[joint])
@@ -188,7 +191,7 @@ class Efforts(Driver):
         findings, hold = self.findings[joint], self._holds[joint]
         lines = Lines.joined(findings.lines[-2:])
         fit = yield from fit_lines(lines, period, self._config.command.delay, True, most_modes=3)
-        careful = freed(fit.joint, 0.0) if (fit.joint.inertia or 0.0) > 0 else fit.joint
+        careful = freed(fit.joint, 0.0, CAUTION) if (fit.joint.inertia or 0.0) > 0 else fit.joint
         inertia = careful.inertia
         assert inertia is not None
         is_plausible = 1 / _MOST_OFF < inertia / self.inertia[joint] < _MOST_OFF
@@ -203,13 +206,6 @@ class Efforts(Driver):
         design = yield from search_feedback(careful, self.spare[joint], step, doubt, demands)
         if design is not None and not self.verdict:
             hold.adopt(design, inertia, careful.resonances().imag.tolist(), period)
-
-
-def _urge(error: float, drift: float, room: float) -> float:
-    """The speed of a hold, in 1/s, that stops this drift in the room left, and a slow push too."""
-    used = min(abs(error) / room, 0.95)
-    outwards = max(drift if error > 0 else -drift, 0.0)
-    return 1.5 * outwards / (room * (1 - used)) + 0.6 * _URGENT * max(used - 0.25, 0.0)
 
 
 def _spectra(stage: Stage, group: list[int]) -> Sliced[Spectra]:

@@ -15,7 +15,10 @@ from erdo_ros.models.response import Response
 from erdo_ros.tuning.joint import Joint, damping_ratio
 from erdo_ros.tuning.lines import amplitudes
 from erdo_ros.tuning.slices import Sliced
-from erdo_ros.tuning.stage import COMMAND, POSITION, Stage
+from erdo_ros.tuning.stage import COMMAND, POSITION, RAMP, Stage
+
+CAUTION = 2.0
+"""For `freed`, to give a joint that has surely no more damping than the true one."""
 
 _SPEED_SPAN = 0.003  # s to either side
 _RIGID_BELOW = 100.0  # rad/s, or less where something rings
@@ -40,6 +43,16 @@ def coulomb_of_sweep(stage: Stage, joint: int, damping: float) -> Sliced[float |
     if abs(swing) < 0.3 * stage.speed(stage.reach)[joint] or (sign / swing).real <= 0:
         return None
     return max(((effort / swing).real - damping) / (sign / swing).real, 0.0)
+
+
+def stray_speed(stage: Stage, joint: int) -> Sliced[float]:
+    """The RMS of the speed that is neither the sweep's nor the excitation's."""
+    yield
+    strokes = _speeds(stage, joint, 0.0).reshape(stage.plan.repeats, -1)
+    # The sweep is steady within a stroke, and the excitation is alike in all of them.
+    strokes = strokes - strokes.mean(axis=1, keepdims=True)
+    middle = slice(round(RAMP / stage.period), -round(RAMP / stage.period))
+    return math.sqrt(strokes[:, middle].var(axis=0, ddof=1).mean())
 
 
 def viscous_part(stages: Sequence[Stage], joint: int, fit: Joint) -> float | None:
@@ -73,11 +86,12 @@ def viscous_part(stages: Sequence[Stage], joint: int, fit: Joint) -> float | Non
     return min(max(float(damping), 0.0), fit.damping)
 
 
-def freed(joint: Joint, damping: float) -> Joint:
+def freed(joint: Joint, damping: float, caution: float = 1.0) -> Joint:
     """The same mechanism with only this much friction on its motor.
 
     That friction stands only in the odd powers of the denominator. The even ones keep the inertia
-    and the resonance, and the zeros do not change.
+    and the resonance, and the zeros do not change. `caution` is a factor on the damping that the
+    resonances lose: Coulomb friction need not pass for the same viscous friction at every rate.
     """
     assert joint.inertia is not None
     inertia, response, share = joint.inertia, joint.response, joint.link_share()
@@ -91,7 +105,7 @@ def freed(joint: Joint, damping: float) -> Joint:
             inertia += 2 * damping_ratio(pole) * taken / rate
             rate *= math.sqrt(inertia / joint.inertia)
         least = min(damping_ratio(pole), _BARE_DAMPING)
-        ratio = max(damping_ratio(pole) - link * taken / (2 * inertia * rate), least)
+        ratio = max(damping_ratio(pole) - caution * link * taken / (2 * inertia * rate), least)
         response = _with_pole(response, pole, rate * complex(-ratio, math.sqrt(1 - ratio**2)))
     return replace(joint, inertia=inertia, damping=damping, response=response)
 

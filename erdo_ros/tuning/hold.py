@@ -12,11 +12,13 @@ MOST_GAIN = 1.5
 """The factor on a design's gain that it has to bear, for when a joint strays."""
 
 _GENTLEST = 3.0  # 1/s; so little cannot undo a resonance's own damping, on either side of it
-_RELAXING = 0.7  # s
+# The soft loop, by powers of its speed. These kept the most of several thousand random joints,
+# with resonances from 10 Hz on either side of the encoder, in their travel.
+_STIFFNESS, _INTEGRAL, _CUTOFF = 0.6, 0.017, 18.0
 _GLIDE = 4.0  # 1/s; how fast the gains rise to a new design
 _MOST_BACK_OFFS = 2  # of a design that rings, before the soft loop returns
 _RINGS_ABOVE = 30.0  # rad/s
-_SWING = 0.05  # the RMS of a ringing: in the position, of the travel
+_SWING = 0.1  # the RMS of a ringing: in the position, of the travel
 _MURMUR, _ROAR = 0.05, 0.25  # and in the feedback, of the limit
 
 
@@ -40,7 +42,7 @@ class Hold:
         self._notches: list[_Biquad] = []
         self._notched: list[float] = []
         self._meters, self._most_swing = (_Meter(), _Meter()), _SWING * travel
-        self._error = self._rough = self._smooth = self._urged = self._quiet_for = 0.0
+        self._error = self._rough = self._smooth = self._quiet_for = 0.0
         self.speed, self.fastest = _GENTLEST, math.inf
         self._share, self._backed_off = 1.0, 0
         self.ringing: list[float] = []
@@ -48,17 +50,14 @@ class Hold:
     def __call__(self, error: float, urge: float, step: float, period: float) -> float:
         """The effort against this error. `urge` is the speed that staying in the travel needs."""
         rate, self._error = (error - self._error) / step, error
-        self._urged = max(urge, self._urged * math.exp(-step / _RELAXING))
         if (design := self._design) is None:
-            self.speed = speed = min(
-                [max(self._urged, _GENTLEST), *(r / 2.5 for r in self._notched)]
-            )
-            stiffness, integral = speed**2 / 3, speed**3 / 25
-            first = second = -math.expm1(-5 * speed * step)
+            self.speed = speed = min([max(urge, _GENTLEST), *(r / 3 for r in self._notched)])
+            stiffness, integral = _STIFFNESS * speed**2, _INTEGRAL * speed**3
+            first = second = -math.expm1(-_CUTOFF * speed * step)
         else:
             self._share = min(self._share * math.exp(_GLIDE * step), 0.6**self._backed_off)
             scaled = self._share * design.derivative
-            gain = min(max(self._urged / scaled, 1.0), MOST_GAIN) if not self._backed_off else 1.0
+            gain = min(max(urge / scaled, 1.0), MOST_GAIN) if not self._backed_off else 1.0
             self.speed = speed = gain * scaled
             stiffness = gain * self._share**2 * design.proportional
             integral = gain * self._share**3 * design.integral
@@ -80,6 +79,7 @@ class Hold:
         stiffness = self._design.proportional if self._design else self.speed**2 / 6
         if inertia * design.proportional < self.inertia * stiffness:
             if self._design is None:
+                self._guess = self.inertia = inertia
                 self._notch_out(resonances[:2], period)
             return
         self._share = min(self.speed * self.inertia / inertia / design.derivative, 1.0)
@@ -90,7 +90,9 @@ class Hold:
     def mobility(self, rates: Array) -> Array:
         """About how much speed an added effort gives, if the joint is rigid."""
         stiffness = (
-            self._design.proportional * self._share**2 if self._design else self.speed**2 / 3
+            self._design.proportional * self._share**2
+            if self._design
+            else _STIFFNESS * self.speed**2
         )
         return 1 / (self.inertia * np.hypot(rates - stiffness / rates, self.speed))
 
@@ -126,7 +128,7 @@ class Hold:
 
     def _notch_out(self, rates: list[float], period: float) -> None:
         self._notched = [rate for rate in rates if rate > _RINGS_ABOVE]
-        notches = [Notch(rate, 0.02, rate, 0.5) for rate in self._notched]
+        notches = [Notch(rate, 0.02, 1.5 * rate, 0.7) for rate in self._notched]
         self._notches = [_Biquad(notch, period, self._smooth) for notch in notches]
 
 

@@ -14,7 +14,7 @@ from erdo_ros.tuning.design import Demands, design_feedback
 from erdo_ros.tuning.efforts import Efforts
 from erdo_ros.tuning.experiment import Experiment
 from erdo_ros.tuning.fit import Fit, fit_lines
-from erdo_ros.tuning.friction import coulomb_of_sweep, freed, viscous_part
+from erdo_ros.tuning.friction import CAUTION, coulomb_of_sweep, freed, viscous_part
 from erdo_ros.tuning.joint import Joint
 from erdo_ros.tuning.lines import Lines, encoder_step, resolution
 from erdo_ros.tuning.slices import finish
@@ -90,8 +90,12 @@ def conclude(config: Config, model: Mechanism, experiment: Experiment) -> Tuning
         demands = Demands(gains=gain_range(coupling))
     for index, (measured, findings) in enumerate(zip(joints, driver.findings, strict=True)):
         joints[index] = _without_coulomb(measured, findings.stages[-2:], model, index)
-        others = replace(demands, others=(measured.joint,))
-        feedbacks.append(_designed(joints[index], driver.spare[index], others))
+        # With Coulomb friction, the damping depends on how the joint moves: from all to none.
+        rubs = joints[index] is not measured
+        others = (measured.joint, freed(measured.joint, 0.0, CAUTION)) if rubs else ()
+        feedbacks.append(
+            _designed(joints[index], driver.spare[index], replace(demands, others=others))
+        )
     if coupling is not None:
         found = common_scale(coupling, [each.joint for each in joints], feedbacks, demands.peak)
         if found is None:

@@ -1,6 +1,7 @@
 """Fixtures for the whole suite."""
 
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -63,3 +64,37 @@ class Mass:
 @pytest.fixture(scope="session")
 def mass():
     return Mass
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api", reason="needs the dev extra")
+    names = ("chromium", "chromium-browser", "google-chrome")
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        pytest.skip("needs Chromium on the PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+
+
+@pytest.fixture
+def open_page(browser):
+    """Open an HTML file. The test fails if it then errs, asks for anything or raises a dialog."""
+    page = browser.new_page(offline=True, viewport={"width": 1280, "height": 900})
+    page.set_default_timeout(90_000)  # drawing is slow on a busy machine
+    faults = []
+    page.on("pageerror", faults.append)
+    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+    page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+    page.on("request", lambda asked: asked.is_navigation_request() or faults.append(asked.url))
+
+    def open_(path):
+        page.goto(path.as_uri())
+        for plot in page.locator(".plot").all():
+            plot.scroll_into_view_if_needed()
+            plot.locator(".scatterlayer .trace").first.wait_for(state="attached")
+        return page
+
+    yield open_
+    page.close()
+    assert faults == []

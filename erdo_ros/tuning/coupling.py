@@ -25,10 +25,11 @@ def coupling_matrix(matrices: ComplexArray, lines: Sequence[Lines]) -> Array:
     return np.array(rows)
 
 
-def gain_range(coupling: Array) -> tuple[float, ...]:
-    """The least and the most gain that the robot's modes have, over that of a joint alone."""
-    gains = np.linalg.eigvals(coupling).real
-    return max(float(gains.min()), 0.3), min(float(gains.max()), 3.0)
+def extreme_modes(coupling: Array) -> tuple[complex, ...]:
+    """The outermost gains that the robot's modes have, over that of a joint alone."""
+    gains = np.linalg.eigvals(coupling)
+    picks = {pick(part) for pick in (np.argmin, np.argmax) for part in (gains.real, gains.imag)}
+    return tuple(complex(gains[index]) for index in sorted(picks))
 
 
 def common_scale(

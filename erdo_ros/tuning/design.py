@@ -33,6 +33,7 @@ class Demands:
     Attributes:
         peak: The most that the sensitivity may be, on the joint with its uncertainty.
         others: Further joints that it might be. They keep to that peak too.
+        modes: And so do these factors on the response, which coupled joints bring.
         changed_peak: The same after each of the next two, and with one period more of delay.
         payloads: Factors on the link's inertia and on the resonance.
         gains: Factors on the whole response.
@@ -42,6 +43,7 @@ class Demands:
 
     peak: float = 2.0
     others: tuple[Joint, ...] = ()
+    modes: tuple[complex, ...] = ()
     changed_peak: float = 5.0
     payloads: tuple[tuple[float, float], ...] = ((1.45, 0.8), (1.2, 0.9), (0.82, 1.1), (0.65, 1.22))
     gains: tuple[float, ...] = ()
@@ -80,6 +82,7 @@ def search_feedback(
     yield
     nominal = joint(rates)
     plants = [nominal, *(other(rates) for other in demands.others)]
+    plants += [nominal * mode for mode in demands.modes]
     peaks = [demands.peak] * len(plants)
     plants += [nominal * np.exp(-1j * rates * joint.period)]
     plants += [nominal * gain for gain in demands.gains]

@@ -148,7 +148,8 @@ class Efforts(Driver):
                 raise TuningError(
                     f"{self._model.joints[joint]} keeps oscillating at about "
                     f"{hold.ringing[-1] / math.tau:.3g} Hz under the gentlest loop that keeps it "
-                    "in its travel. Check model.inertia and command.delay, or allow more travel"
+                    "in its travel. Check model.inertia, command.delay and its sensor's noise, "
+                    "or allow more in tune.travel"
                 )
 
     def _wrong_sign(self, joint: int) -> str:

@@ -11,10 +11,10 @@ from erdo_ros.control.tuned_feedback import Feedback, Notch
 MOST_GAIN = 1.5
 """The factor on a design's gain that it has to bear, for when a joint strays."""
 
-_GENTLEST = 3.0  # 1/s; so little cannot undo a resonance's own damping, on either side of it
+_GENTLEST = 5.0  # 1/s; about what a resonance's own damping makes up for, on either side of it
 # The soft loop, by powers of its speed. These kept the most of several thousand random joints,
 # with resonances from 10 Hz on either side of the encoder, in their travel.
-_STIFFNESS, _INTEGRAL, _CUTOFF = 0.6, 0.017, 18.0
+_STIFFNESS, _INTEGRAL, _CUTOFF = 0.6, 0.017, 20.0
 _GLIDE = 4.0  # 1/s; how fast the gains rise to a new design
 _MOST_BACK_OFFS = 2  # of a design that rings, before the soft loop returns
 _RINGS_ABOVE = 30.0  # rad/s
@@ -42,7 +42,7 @@ class Hold:
         self._notches: list[_Biquad] = []
         self._notched: list[float] = []
         self._meters, self._most_swing = (_Meter(), _Meter()), _SWING * travel
-        self._error = self._rough = self._smooth = self._quiet_for = 0.0
+        self._error = self._smooth = self._quiet_for = 0.0
         self.speed, self.fastest = _GENTLEST, math.inf
         self._share, self._backed_off = 1.0, 0
         self.ringing: list[float] = []
@@ -53,7 +53,7 @@ class Hold:
         if (design := self._design) is None:
             self.speed = speed = min([max(urge, _GENTLEST), *(r / 3 for r in self._notched)])
             stiffness, integral = _STIFFNESS * speed**2, _INTEGRAL * speed**3
-            first = second = -math.expm1(-_CUTOFF * speed * step)
+            cutoff = _CUTOFF * speed
         else:
             self._share = min(self._share * math.exp(_GLIDE * step), 0.6**self._backed_off)
             scaled = self._share * design.derivative
@@ -61,9 +61,9 @@ class Hold:
             self.speed = speed = gain * scaled
             stiffness = gain * self._share**2 * design.proportional
             integral = gain * self._share**3 * design.integral
-            first, second = -math.expm1(-design.cutoff * step), 1.0
-        self._rough += first * (self.inertia * (stiffness * error + speed * rate) - self._rough)
-        self._smooth += second * (self._rough - self._smooth)
+            cutoff = design.cutoff
+        rough = self.inertia * (stiffness * error + speed * rate)
+        self._smooth -= math.expm1(-cutoff * step) * (rough - self._smooth)
         effort = self._smooth
         for notch in self._notches:
             effort = notch(effort)
@@ -100,7 +100,7 @@ class Hold:
         """Push the other way, for a motor whose sign is wrong."""
         self._guess = self.inertia = -self._guess
         self._design, self._notches = None, []
-        self._load = self._rough = self._smooth = 0.0
+        self._load = self._smooth = 0.0
 
     def _listen(self, error: float, effort: float, step: float, period: float) -> None:
         is_soft, (position, command) = self._design is None, self._meters
@@ -113,7 +113,7 @@ class Hold:
         self._quiet_for -= step
         if self._quiet_for > 0 or (loud is position and position.size < self._most_swing):
             return
-        if not (rate := loud.rate) or (is_soft and rate < corner):
+        if not (rate := loud.rate) or (is_soft and rate < _RINGS_ABOVE):
             return  # the loop's own motion, which a notch would only slow
         self.ringing += [rate] * (command.size > _ROAR * self._limit)
         self._most_swing, self._quiet_for = max(self._most_swing, 1.5 * position.size), 0.2
@@ -122,7 +122,7 @@ class Hold:
             if self._backed_off <= _MOST_BACK_OFFS:
                 return
             self._design, self.inertia = None, self._guess
-            self._rough = self._smooth = 0.0
+            self._smooth = 0.0
         apart = [each for each in self._notched if not 0.7 < each / rate < 1.4]
         self._notch_out([*apart[-1:], rate], period)
 

@@ -9,7 +9,7 @@ from erdo_ros.control.tuned_feedback import Feedback
 from erdo_ros.errors import TuningError
 from erdo_ros.models import Mechanism
 from erdo_ros.models.response import Response
-from erdo_ros.tuning.coupling import common_scale, coupling_matrix, gain_range
+from erdo_ros.tuning.coupling import common_scale, coupling_matrix, extreme_modes
 from erdo_ros.tuning.design import Demands, design_feedback
 from erdo_ros.tuning.efforts import Efforts
 from erdo_ros.tuning.experiment import Experiment
@@ -87,12 +87,12 @@ def conclude(config: Config, model: Mechanism, experiment: Experiment) -> Tuning
     coupling, demands, scale, feedbacks = None, Demands(), 1.0, []
     if driver.matrices is not None:
         coupling = coupling_matrix(driver.matrices, [each.lines[-1] for each in driver.findings])
-        demands = Demands(gains=gain_range(coupling))
+        demands = Demands(modes=extreme_modes(coupling))
     for index, (measured, findings) in enumerate(zip(joints, driver.findings, strict=True)):
         joints[index] = _without_coulomb(measured, findings.stages[-2:], model, index)
         # With Coulomb friction, the damping depends on how the joint moves: from all to none.
         rubs = joints[index] is not measured
-        others = (measured.joint, freed(measured.joint, 0.0, CAUTION)) if rubs else ()
+        others = (measured.joint, freed(measured.joint, 0.0, CAUTION)) * rubs
         feedbacks.append(
             _designed(joints[index], driver.spare[index], replace(demands, others=others))
         )

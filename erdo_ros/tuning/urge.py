@@ -2,7 +2,7 @@
 
 import math
 
-_URGENT = 36.0  # 1/s; a faster loop rings at once on a soft joint whose encoder is on the link
+_URGENT = 34.0  # 1/s; a faster loop rings at once on a soft joint whose encoder is on the link
 _RELAXING, _SMOOTHING = 3.0, 0.03  # s
 
 
@@ -22,6 +22,6 @@ class Urge:
         if (astray := way * error) > 0:
             left = max(self._travel - way * offset, 0.05 * self._travel)
             # One term stops the drift in the room that is left, and the other a slow push.
-            wanted = 1.3 * abs(self._drift) / left + _URGENT * (astray / (astray + left) - 0.05)
+            wanted = 0.7 * abs(self._drift) / left + _URGENT * (astray / (astray + left) - 0.05)
             self._speed = max(self._speed, min(wanted, _URGENT))
         return self._speed

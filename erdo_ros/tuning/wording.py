@@ -46,7 +46,8 @@ def announcement(tuner: Tuner, where: str) -> str:
 
 def headline(tuning: Tuning) -> str:
     joints = tuning.joints
-    who = f"{joints[0].name} is" if len(joints) == 1 else f"All {len(joints)} joints are"
+    few = {1: f"{joints[0].name} is", 2: "Both joints are"}
+    who = few.get(len(joints), f"All {len(joints)} joints are")
     lowest, highest = max(each.band[0] for each in joints), min(each.band[1] for each in joints)
     if lowest >= highest:
         return f"{who} tuned."

@@ -1,7 +1,5 @@
 """report.html in a real browser, with no network."""
 
-import shutil
-
 import numpy as np
 import pytest
 
@@ -11,38 +9,9 @@ from erdo_ros.cli.main import main
 MARKUP = "</script><img src=x onerror=alert(1)><b>&amp;$plots"
 
 
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api", reason="needs the dev extra")
-    names = ("chromium", "chromium-browser", "google-chrome")
-    path = next(filter(None, map(shutil.which, names)), None)
-    if path is None:
-        pytest.skip("needs Chromium on the PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
-
-
 @pytest.fixture
-def open_report(browser):
-    """Open a report. The test fails if the page then errs, asks for anything or raises a dialog."""
-    page = browser.new_page(offline=True, viewport={"width": 1280, "height": 900})
-    page.set_default_timeout(90_000)  # drawing is slow on a busy machine
-    faults = []
-    page.on("pageerror", faults.append)
-    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-    page.on("console", lambda line: line.type == "error" and faults.append(line.text))
-    page.on("request", lambda asked: asked.is_navigation_request() or faults.append(asked.url))
-
-    def open_(output):
-        page.goto((output.folder / "report.html").as_uri())
-        for plot in page.locator(".plot").all():
-            plot.scroll_into_view_if_needed()
-            plot.locator(".scatterlayer .trace").first.wait_for(state="attached")
-        return page
-
-    yield open_
-    page.close()
-    assert faults == []
+def open_report(open_page):
+    return lambda output: open_page(output.folder / "report.html")
 
 
 def test_the_page_leads_with_the_summarys_answer_and_zooms(held_joint, open_report):

@@ -173,6 +173,12 @@ def _tracking_findings(
             "controller's rate is its state_publish_rate, where it has one."
         )
         problems.append(Problem("rate", message))
+    if (span := float(np.ptp(trackings[0].time))) < 0.8 * replay.elapsed:
+        message = (
+            f"Each joint's error is split over its liveliest {span:.0f} s. "
+            "--start and --end choose another stretch."
+        )
+        problems.append(Problem("stretch", message))
     findings = []
     for channel, (name, tracking) in enumerate(zip(recording.names, trackings, strict=True)):
         tones = with_history(tracking.terms, lasting_tones(replay.checkpoints, channel))

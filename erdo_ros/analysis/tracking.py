@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 from scipy import signal
 
+from erdo_ros.analysis.blocks import Blocks
 from erdo_ros.analysis.fit.motion import Motion, middles
 from erdo_ros.analysis.fit.own_motion import OwnMotion
 from erdo_ros.analysis.fit.periodic import add_terms
@@ -23,7 +23,9 @@ _TIME_CONSTANTS = (0.004, 0.012, 0.035, 0.1, 0.25)  # s: they span a drive's res
 _SETTLING = 1.0  # s at the start in which what came before the recording still shows
 _SPEED_KNOTS = np.linspace(0.0, 1.0, 5)  # of the top speed
 _ROUNDS = 6
-_MAIN = 0.02  # of the largest term
+_FINEST = 0.002  # of the largest term
+_MAIN = 0.005  # of it: a smaller one is not listed
+_WORTH = 0.1  # of what remains: less is a repeating motion's friction, and no order
 
 
 @dataclass(frozen=True)
@@ -126,25 +128,16 @@ def _split(samples: Samples, reference: Array) -> Tracking:
     )
     regression.refine(4)
     if np.ptp(error) > 0:
-        add_terms(regression, OwnMotion(motion) if not wanted.still else None, _ROUNDS)
+        add_terms(regression, OwnMotion(motion) if not wanted.still else None, _ROUNDS, _FINEST)
 
-    terms = distinct(regression.terms)
-    waves = [_waves(term, motion) for term in terms]
-    for term in regression.terms:
-        if term not in terms and term.kind == "time":
-            twin = min(terms, key=term.distance)
-            waves[terms.index(twin)] = np.vstack([waves[terms.index(twin)], _waves(term, motion)])
     offset = [] if motion.steady else [np.ones(len(error))]  # at a steady speed, it is the lag
-    columns = np.array([*lagging, *(row for each in waves for row in each), *others, *offset])
-    scale = np.linalg.norm(columns * weight, axis=1) + 1e-200
-    scaled = columns * weight / scale[:, None]
-    gram = scaled @ scaled.T + 1e-7 * np.eye(len(columns))
-    values = np.linalg.solve(gram, scaled @ (error * weight)) / scale
-
-    edges = np.cumsum([0, len(lagging), *map(len, waves)])
-    lag, *periodic = (values[a:b] @ columns[a:b] for a, b in pairwise(edges))
-    parts, found = {"lag": lag, "tones": 0 * error, "orders": 0 * error}, []
-    for term, part in zip(terms, periodic, strict=True):
+    blocks = Blocks(error, weight)
+    blocks.put("lag", lagging)
+    blocks.put("others", others + offset)
+    terms = _put_terms(blocks, regression.terms, motion)
+    parts, found = {"lag": blocks.part("lag"), "tones": 0 * error, "orders": 0 * error}, []
+    for term in terms:
+        part = blocks.part(term)
         amplitude = math.sqrt(2 * np.average(part**2, weights=weight**2))
         found.append(replace(term.found(amplitude), amplitude=amplitude))
         parts["tones" if _is_tone(term, found[-1]) else "orders"] += part
@@ -154,11 +147,53 @@ def _split(samples: Samples, reference: Array) -> Tracking:
         weight**2,
         error,
         parts,
-        float(values[: len(lagging)].sum()) if lagging else None,
+        float(blocks.weights("lag").sum()) if lagging else None,
         [term for term in found if term.amplitude > _MAIN * found[0].amplitude],
         wanted.still and measured.still,
         samples.encoder_step,
     )
+
+
+def _put_terms(blocks: Blocks, found: list[Term], motion: Motion) -> list[Term]:
+    """Give each distinct term a block, and return those that keep it."""
+    terms = distinct(found)
+    orders = [term for term in terms if term.kind == "angle" and motion.swings]
+    for term in terms:
+        if term not in orders:
+            shaping = (
+                each
+                for each in found
+                if each is term or (each.kind == "time" and min(terms, key=each.distance) is term)
+            )
+            blocks.put(term, np.vstack([_waves(each, motion) for each in shaping]))
+    # The drive shifts an order's phase with the speed, which misled the search about its rate.
+    for term in orders:
+        hats, left = _speed_hats(motion), blocks.left
+        term.rate = _best_order(abs(term.rate), motion, hats, left)
+        harmonics = [Term(motion, "angle", multiple * term.rate) for multiple in (2, 3)]
+        terms += harmonics
+        for each in (term, *harmonics):
+            before = blocks.unexplained
+            blocks.put(each, (_waves(each, motion)[:, None] * hats).reshape(-1, len(left)))
+            if before < (1 + _WORTH) * blocks.unexplained:
+                blocks.remove(each)
+                break
+    terms = [term for term in terms if term in blocks]
+    for term in reversed(terms):  # a later order may explain what passed for a tone
+        if orders and blocks.unexplained_without(term) < (1 + _WORTH / 4) * blocks.unexplained:
+            blocks.remove(term)
+    return [term for term in terms if term in blocks]
+
+
+def _best_order(order: float, motion: Motion, hats: Array, error: Array) -> float:
+    """The one nearby that explains most, with a size and a phase of its own at each speed."""
+    weighted = hats * motion.weight**2
+    weighted *= error / np.sqrt(np.sum(weighted * hats, axis=1, keepdims=True) + 1e-300)
+    for width in (1.5, 0.15, 0.015):  # cycles in the joint's travel
+        orders = order + np.linspace(-1, 1, 21) * min(width * math.tau / motion.travel, order / 4)
+        sums = weighted @ np.exp(-1j * np.outer(motion.position, orders))
+        order = float(orders[np.argmax(np.linalg.norm(sums, axis=0))])
+    return order
 
 
 def _is_tone(term: Term, found: Sinusoid) -> bool:
@@ -180,12 +215,13 @@ def _followers(values: Array, step: float) -> Iterator[Array]:
 
 
 def _waves(term: Term, motion: Motion) -> Array:
-    """A drive passes an order differently at each speed, so it gets a wave for each."""
     phase = term.rate * (motion.time if term.kind == "time" else motion.position)
-    waves = np.array([np.cos(phase), np.sin(phase)])
-    if term.kind == "time" or not motion.swings:
-        return waves
+    return np.array([np.cos(phase), np.sin(phase)])
+
+
+def _speed_hats(motion: Motion) -> Array:
+    """A drive passes an order differently at each speed, so it gets a wave for each."""
     velocity = middles(motion.smooth_velocity)
     knots = np.quantile(np.abs(velocity), 0.99) * np.r_[-_SPEED_KNOTS[:0:-1], _SPEED_KNOTS]
     hats = (np.interp(velocity, knots, unit) for unit in np.eye(len(knots))[knots != 0])
-    return np.vstack([waves * hat for hat in hats if hat.sum() > 0.01 * len(hat)])
+    return np.array([hat for hat in hats if hat.any()]).reshape(-1, len(velocity))

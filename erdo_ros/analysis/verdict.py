@@ -159,7 +159,7 @@ def judge_tracking(tracking: Tracking) -> Verdict:
     ratio = error / max(remaining, _ROUNDING * error, tracking.encoder_step / math.sqrt(12))
     if ratio >= _GAIN:
         return Verdict(
-            "helps", f"Corrected set points would leave at best {_times(ratio)} times less error."
+            "helps", f"Corrected set points could leave {_times(ratio)} times less error."
         )
     return Verdict("no_gain", "It would not help: little of the error is lag, and little repeats.")
 

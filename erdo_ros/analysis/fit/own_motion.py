@@ -56,7 +56,10 @@ class OwnMotion:
         ]
         lines += self._others + self._cycles
         # No harmonic comes near the size of the input that causes it.
-        is_small = height(left, rate) < 0.6 * np.abs(regression.input).max()
+        # A term may also be large only because it cancels a load that nothing determines.
+        rigid = regression.values[:2] @ regression.spectra[:2] if modelled else 0.0
+        size = min(height(left, rate), height(np.abs(regression.input - rigid), rate))
+        is_small = size < 0.6 * np.abs(regression.input).max()
         harmonics = np.outer(lines, np.arange(1, HARMONICS + 1 if is_small else 2))
         # Friction's harmonics reach far higher, but come as a comb, where a tone stands alone.
         teeth = (rate + step * cycle for cycle in self._cycles for step in (-2, -1, 1, 2))

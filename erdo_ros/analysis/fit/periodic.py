@@ -14,7 +14,7 @@ from erdo_ros.arrays import Array
 
 _MOST_TERMS = 12
 _SIGNIFICANT = 60.0  # chi-square; noise reaches about 25 somewhere in a long spectrum
-_SMALLEST = 0.003  # of the input's deviation
+_SMALLEST = 0.075  # of `finest`: the share of the input's deviation that a term must reach
 _MODEL_ERROR = 0.05  # a tone this small beside the joint's own effort there is only model error
 _BESIDE_LARGEST = 0.04  # a smaller term is not worth its time
 _FEWEST_CYCLES = 1.5
@@ -25,13 +25,18 @@ _PEAKS = 4
 _PADDING = 4
 
 
-def add_terms(regression: Regression, own: OwnMotion | None, rounds: int) -> None:
-    """Add terms while they explain something, and drop those that later ones make needless."""
+def add_terms(
+    regression: Regression, own: OwnMotion | None, rounds: int, finest: float = _BESIDE_LARGEST
+) -> None:
+    """Add terms while they explain something, and drop those that later ones make needless.
+
+    `finest` is the least share of the largest term that another may have.
+    """
     tried: list[Term] = []
     misled = False  # a false order takes a little of every tone, and hides them all
     for _ in range(rounds):
         room = _MOST_TERMS - len(regression.terms)
-        new = list(islice(_new_terms(regression, own, tried, not misled), room))
+        new = list(islice(_new_terms(regression, own, tried, not misled, finest), room))
         if not new and not misled:
             break
         regression.terms += new
@@ -62,7 +67,7 @@ def _is_periodic(term: Term, regression: Regression, own: OwnMotion | None) -> b
 
 
 def _new_terms(
-    regression: Regression, own: OwnMotion | None, tried: list[Term], orders: bool
+    regression: Regression, own: OwnMotion | None, tried: list[Term], orders: bool, finest: float
 ) -> Iterator[Term]:
     """The best candidates, each judged on what the ones before it leave."""
     motion = regression.motion
@@ -70,7 +75,7 @@ def _new_terms(
     left = -regression.residual * root
     joint = (regression.effort("model") * root).view(float)
     largest = max((term.amplitude for term in regression.terms), default=0.0)
-    smallest = max(_SMALLEST * motion.spread(motion.effort(0.0)), _BESIDE_LARGEST * largest)
+    smallest = finest * max(_SMALLEST * motion.spread(motion.effort(0.0)), largest)
 
     tones = (
         rate for rate in _tone_rates(regression) if not (own and own.explains(rate, regression))

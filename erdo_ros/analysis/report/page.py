@@ -88,9 +88,11 @@ def _explanation(summary: dict[str, Any]) -> Markup:
     if summary["interface"] == "position":
         return note(
             "Lag is the part of the error that follows from the reference alone. What would remain "
-            "is fitted to the whole stretch at once, so it is the best that a correction can do: "
-            "friction at reversals, an offset, noise, and whatever does not repeat. Run erdo tune "
-            "to measure the drives, with controller.max_correction above the corrections given."
+            "is friction at reversals, an offset, noise, and whatever does not repeat. The parts "
+            "are fitted to the whole stretch at once, while a correction needs some seconds to "
+            "learn them. At one steady speed a tone and an order look alike, and what comes a "
+            "whole number of times a turn is counted as an order. Run erdo tune to measure the "
+            "drives, with controller.max_correction above the corrections given."
         )
     start = summary["scored_from"]
     return note(

@@ -47,12 +47,10 @@ def learned(summary: dict[str, Any], channel: dict[str, Any]) -> list[tuple[str,
     items = []
     for tone in channel["tones"]:
         if "order" in tone:
-            label = f"order {figure(tone['order'], 4)}"
+            label = f"order {figure(tone['order'], 4)} ({figure(tone['frequency'])} Hz)"
         else:
             label = f"{figure(tone['frequency'], 4)} Hz"
         remark = f"amplitude {figure(tone['amplitude'], 2)}"
-        if "order" in tone:
-            remark += f", about {figure(tone['frequency'])} Hz"
         if tone["last"] is not None and tone["last"] < summary["recording"]["duration"]:
             remark += f", held until {figure(tone['last'])} s"
         items.append((label, remark))

@@ -21,11 +21,15 @@ from erdo_ros.logs import Recording
 PARTS = ("lag", "tones", "orders")
 _TIME_CONSTANTS = (0.004, 0.012, 0.035, 0.1, 0.25)  # s: they span a drive's response
 _SETTLING = 1.0  # s at the start in which what came before the recording still shows
-_SPEED_KNOTS = np.linspace(0.0, 1.0, 5)  # of the top speed
+_ECHOES, _LONGEST_SPACING = 8, 0.04  # s
+_MISLED = 7.0  # cycles in the joint's travel, by which the search may miss an order
+_SCANNED_ROWS = 3000
 _ROUNDS = 6
+_MOST_ORDERS = 4
 _FINEST = 0.002  # of the largest term
 _MAIN = 0.005  # of it: a smaller one is not listed
-_WORTH = 0.1  # of what remains: less is a repeating motion's friction, and no order
+_WORTH = 0.1  # of what remains, that an order must explain
+_STRANGERS_WORTH = 0.4  # if it is neither the largest nor a harmonic
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Tracking:
         lag: Seconds by which the joint trails at a steady speed; None if the reference is still.
         terms: The tones and orders, with amplitudes in the position's unit.
         still: Whether neither the reference nor the joint ever moves.
+        span: The range of the reference.
     """
 
     time: Array
@@ -49,6 +54,7 @@ class Tracking:
     terms: list[Sinusoid]
     still: bool
     encoder_step: float
+    span: float
 
     @property
     def remaining(self) -> Array:
@@ -151,6 +157,7 @@ def _split(samples: Samples, reference: Array) -> Tracking:
         [term for term in found if term.amplitude > _MAIN * found[0].amplitude],
         wanted.still and measured.still,
         samples.encoder_step,
+        wanted.travel,
     )
 
 
@@ -166,34 +173,53 @@ def _put_terms(blocks: Blocks, found: list[Term], motion: Motion) -> list[Term]:
                 if each is term or (each.kind == "time" and min(terms, key=each.distance) is term)
             )
             blocks.put(term, np.vstack([_waves(each, motion) for each in shaping]))
-    # The drive shifts an order's phase with the speed, which misled the search about its rate.
-    for term in orders:
-        hats, left = _speed_hats(motion), blocks.left
-        term.rate = _best_order(abs(term.rate), motion, hats, left)
+    for term in orders[:_MOST_ORDERS]:
+        term.rate = _best_order(abs(term.rate), motion, blocks.left)
         harmonics = [Term(motion, "angle", multiple * term.rate) for multiple in (2, 3)]
         terms += harmonics
         for each in (term, *harmonics):
+            # Where the motion repeats, any order can mimic some of what friction leaves.
+            worth = _STRANGERS_WORTH if each in orders[1:] else _WORTH
             before = blocks.unexplained
-            blocks.put(each, (_waves(each, motion)[:, None] * hats).reshape(-1, len(left)))
-            if before < (1 + _WORTH) * blocks.unexplained:
+            blocks.put(each, _echoes(each.rate, motion))
+            if blocks.unexplained > (1 - worth) * before:
                 blocks.remove(each)
                 break
-    terms = [term for term in terms if term in blocks]
-    for term in reversed(terms):  # a later order may explain what passed for a tone
-        if orders and blocks.unexplained_without(term) < (1 + _WORTH / 4) * blocks.unexplained:
+    for term in reversed(terms if orders else []):  # a later order may explain an earlier term
+        if (
+            term in blocks
+            and blocks.unexplained_without(term) < (1 + _WORTH / 4) * blocks.unexplained
+        ):
             blocks.remove(term)
     return [term for term in terms if term in blocks]
 
 
-def _best_order(order: float, motion: Motion, hats: Array, error: Array) -> float:
-    """The one nearby that explains most, with a size and a phase of its own at each speed."""
-    weighted = hats * motion.weight**2
-    weighted *= error / np.sqrt(np.sum(weighted * hats, axis=1, keepdims=True) + 1e-300)
-    for width in (1.5, 0.15, 0.015):  # cycles in the joint's travel
-        orders = order + np.linspace(-1, 1, 21) * min(width * math.tau / motion.travel, order / 4)
-        sums = weighted @ np.exp(-1j * np.outer(motion.position, orders))
-        order = float(orders[np.argmax(np.linalg.norm(sums, axis=0))])
+def _best_order(order: float, motion: Motion, error: Array) -> float:
+    """The drive shifts an order's phase with the speed, which misled the search about its rate."""
+    stride = 1 + len(error) // _SCANNED_ROWS
+
+    def unexplained(order: float) -> float:
+        blocks = Blocks(error[::stride], motion.weight[::stride])
+        blocks.put("order", _echoes(order, motion, stride))
+        return blocks.unexplained
+
+    width = min(_MISLED * math.tau / motion.travel, 0.6 * order)
+    for count in (61, 9, 9):
+        orders, step = np.linspace(order - width, order + width, count, retstep=True)
+        order, width = min(orders.tolist(), key=unexplained), float(step)
     return order
+
+
+def _echoes(order: float, motion: Motion, stride: int = 1) -> Array:
+    """What any drive may make of a ripple: the changes of its two waves, each at several delays."""
+    fastest = order * min(np.abs(motion.smooth_velocity).max(), 3 * motion.speed) + 1e-9
+    spacing = max(1, round(min(2 / fastest, _LONGEST_SPACING) / motion.step))
+    phase = np.pad(order * motion.position, (_ECHOES * spacing, 0), mode="edge")
+    waves = np.array([np.cos(phase), np.sin(phase)])
+    changes = waves[:, spacing:] - waves[:, :-spacing]
+    return np.vstack(
+        [changes[:, k * spacing :][:, : len(motion.time) : stride] for k in range(_ECHOES)]
+    )
 
 
 def _is_tone(term: Term, found: Sinusoid) -> bool:
@@ -217,11 +243,3 @@ def _followers(values: Array, step: float) -> Iterator[Array]:
 def _waves(term: Term, motion: Motion) -> Array:
     phase = term.rate * (motion.time if term.kind == "time" else motion.position)
     return np.array([np.cos(phase), np.sin(phase)])
-
-
-def _speed_hats(motion: Motion) -> Array:
-    """A drive passes an order differently at each speed, so it gets a wave for each."""
-    velocity = middles(motion.smooth_velocity)
-    knots = np.quantile(np.abs(velocity), 0.99) * np.r_[-_SPEED_KNOTS[:0:-1], _SPEED_KNOTS]
-    hats = (np.interp(velocity, knots, unit) for unit in np.eye(len(knots))[knots != 0])
-    return np.array([hat for hat in hats if hat.any()]).reshape(-1, len(velocity))

@@ -17,6 +17,7 @@ _LOSS = 0.9
 _LEAST_SHARE = 0.1
 _SHORT_START = 4.0  # s; scoring starts this early only in a short recording
 _ROUNDING = 1e-6  # residuals below this share of the disturbance are not compared
+_ASTRAY, _LEAST_SPAN = 0.3, 0.05  # an error of this share of the reference's span; rad
 _NEAR = 0.02  # of a frequency, or of an order
 
 
@@ -156,6 +157,12 @@ def judge_tracking(tracking: Tracking) -> Verdict:
         return NEVER_MOVES
     if error <= tracking.encoder_step / 2 or error < 1e-12:
         return Verdict("no_gain", "It would not help: the error is within the encoder's step.")
+    if error > _ASTRAY * tracking.span > 0 and tracking.span > _LEAST_SPAN:
+        return Verdict(
+            "unknown",
+            "The position does not follow this reference. Check that they are the same joint's "
+            "and in the same unit, and the order of the joints (--joints).",
+        )
     ratio = error / max(remaining, _ROUNDING * error, tracking.encoder_step / math.sqrt(12))
     if ratio >= _GAIN:
         return Verdict(

@@ -7,6 +7,7 @@ import numpy as np
 from erdo_ros.logs.assemble import Columns, Input, State, assemble
 from erdo_ros.logs.bags.files import Bag
 from erdo_ros.logs.bags.messages import ARRAYS, JOINT_STATE, ODOMETRY, TRACKING, TYPES
+from erdo_ros.logs.bags.order import matching_joints
 from erdo_ros.logs.bags.topics import (
     APPLIED,
     CONTROLLER_STATE,
@@ -55,6 +56,9 @@ class _BagReading:
         renamed = dict(zip(self._names, self._joints, strict=True))
         self._driven = [renamed.get(name, name) for name in request.inputs or self._names]
         self._tracks: dict[str, Track] = {}
+        self._places: dict[
+            str, list[str]
+        ] = {}  # by topic: each driven joint's, where values show it
 
     def recording(self) -> Recording:
         request, state = self._request, self._state
@@ -72,6 +76,9 @@ class _BagReading:
         for each in self._tracks.values():
             each.finish(request)
         track.merge_publishers(request, self._joints)
+        for content in sources:
+            if content.topic.type in ARRAYS and len(content.names) == len(self._driven) > 1:
+                self._find_order(content, track)
 
         clock = track.clock()
         if state.topic.type == ODOMETRY and clock.stamps is not None:
@@ -112,7 +119,34 @@ class _BagReading:
         return kinds.get(source.topic.type, "effort") if self._request.set_points else "effort"
 
     def _command_names(self, source: Content) -> Sequence[str]:
-        return command_names(source, self._state, self._driven) or self._driven
+        assumed = command_names(source, self._state, self._driven) or self._driven
+        return self._places.get(source.topic.name, assumed)
+
+    def _find_order(self, source: Content, state: Track) -> None:
+        """Match an array's values to the joints, which take its order unless one was asked for."""
+        request, track = self._request, self._tracks[source.topic.name]
+        kind = "position" if request.set_points else "effort"
+        if not set(self._driven) <= set(self._joints):
+            return
+        order = matching_joints(
+            (track.received(), track.columns(source.names, source.names, "effort")),
+            (state.received(), state.columns(self._driven, self._driven, kind)),
+            same_unit=request.set_points,
+        )
+        if order is None:
+            return
+        found = [self._driven[index] for index in order]
+        if found != self._driven:
+            request.note(
+                f"The values on {source.topic.name} are in the order {listing(found)}, as the "
+                f"joints' {kind}s show."
+                + " That is not the order that you gave, and commands in yours would go to the "
+                "wrong joints." * bool(request.names)
+            )
+        if not request.names:
+            self._names = self._joints = tuple(found)
+            self._driven = found
+        self._places[source.topic.name] = [source.names[found.index(j)] for j in self._driven]
 
     def _input(self, sources: list[Content]) -> tuple[Content | None, Input | None]:
         """The first source that holds an input: an effort that is empty or all zero holds none."""
@@ -162,6 +196,7 @@ class _BagReading:
         whole = len(source.names) == len(self._driven)
         if (
             source.topic.type in ARRAYS
+            and source.topic.name not in self._places
             and len(source.names) > 1
             and not (whole and self._request.names)
         ):

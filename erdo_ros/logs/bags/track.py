@@ -44,8 +44,11 @@ class Track:
     def stamps(self) -> np.ndarray:
         return self._series.times()
 
+    def received(self) -> np.ndarray:
+        return self._received.times()
+
     def clock(self) -> Clock:
-        return Clock(self._received.times(), self.stamps())
+        return Clock(self.received(), self.stamps())
 
     def columns(
         self, names: Sequence[str], written: Sequence[str], kind: str, scale: float = 1.0

@@ -33,11 +33,8 @@ class Blocks:
     def remove(self, name: Hashable) -> None:
         del self._rows[name]
 
-    def weights(self, name: Hashable) -> Array:
-        return self._solve()[self._rows[name]]
-
     def part(self, name: Hashable) -> Array:
-        return self.weights(name) @ self._signals[self._rows[name]]
+        return self._solve()[self._rows[name]] @ self._signals[self._rows[name]]
 
     @property
     def left(self) -> Array:

@@ -148,7 +148,8 @@ def _findings(
             terms = joint.fit.disturbance.terms
             # A tone that wanders or stops is no sum of steady ones, and the replay tells it better.
             steady = joint.fit.disturbance.gain(bandwidth) > _STEADY
-            if steady or not tones or joint.fit.disturbance.own_rates or guessed:
+            is_doubtful = guessed or bool(joint.fit.disturbance.own_rates)
+            if steady or not tones or (is_doubtful and (terms or verdict.word != "helps")):
                 tones = with_history(terms, tones)
         findings.append(Finding(name, tones, score, verdict))
     return findings

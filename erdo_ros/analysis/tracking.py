@@ -40,7 +40,7 @@ class Tracking:
         time: Seconds after the recording's first sample.
         weight: How much each sample counts: 0 in gaps and at the very start.
         parts: What each of `PARTS` accounts for. The lag is all that is linear in the reference.
-        lag: Seconds by which the joint trails at a steady speed; None if the reference is still.
+        lag: Seconds by which the joint trails on the whole; None if the reference is still.
         terms: The tones and orders, with amplitudes in the position's unit.
         still: Whether neither the reference nor the joint ever moves.
         span: The range of the reference.
@@ -147,13 +147,14 @@ def _split(samples: Samples, reference: Array) -> Tracking:
         amplitude = math.sqrt(2 * np.average(part**2, weights=weight**2))
         found.append(replace(term.found(amplitude), amplitude=amplitude))
         parts["tones" if _is_tone(term, found[-1]) else "orders"] += part
+    counted = wanted.velocity * weight**2
     found.sort(key=lambda term: -term.amplitude)
     return Tracking(
         motion.time,
         weight**2,
         error,
         parts,
-        float(blocks.weights("lag").sum()) if lagging else None,
+        float(parts["lag"] @ counted / (wanted.velocity @ counted + 1e-300)) if lagging else None,
         [term for term in found if term.amplitude > _MAIN * found[0].amplitude],
         wanted.still and measured.still,
         samples.encoder_step,

@@ -75,7 +75,7 @@ def record(write_table):
 def analyze(tmp_path_factory):
     def run(log, config, *flags):
         folder = tmp_path_factory.mktemp("analysis")
-        arguments = ["analyze", log, "--config", config, "--out", folder, *flags]
+        arguments = ["analyze", log, *["--config", config] * bool(config), "--out", folder, *flags]
         assert main(list(map(str, arguments))) == 0
         return Output(folder)
 

@@ -333,3 +333,39 @@ def test_a_window_keeps_the_command_that_was_in_force_at_its_start(bags):
     assert chunk.position[:, 0].tolist() == list(range(10, 21))
     assert chunk.input[:, 0].tolist() == [107, 114]
     assert chunk.input_row.tolist() == [0, 4]
+
+
+def swaying(bags, topic, order, efforts):
+    """Three joints, and a command array that holds their positions or efforts in this order."""
+    messages = []
+    for k in range(COUNT):
+        values = np.sin(k / np.array([3, 7, 11]) + [0, 1, 2])
+        state = bags.joint_state(EPOCH + k * STEP, "abc", values, values, 9 * values * efforts)
+        messages.append(("/joint_states", EPOCH + k * STEP, state))
+        messages.append((topic, EPOCH + k * STEP + 100_000, bags.array(values[order])))
+    return bags.write(messages)
+
+
+@pytest.mark.parametrize("set_points", [False, True])
+def test_the_joints_take_the_order_that_a_command_arrays_values_show(bags, set_points):
+    topic = "/position_controller/commands" if set_points else COMMANDS
+    recording = read_recording(
+        swaying(bags, topic, [2, 0, 1], not set_points), set_points=set_points
+    )
+    chunk = recording.read()
+    assert recording.names == recording.input_names == ("c", "a", "b")
+    assert_allclose(chunk.input, chunk.position * (1 if set_points else 9))
+    assert "in the order c, a, b" in recording.problems[0]
+
+
+def test_an_order_that_the_values_contradict_is_warned_of(bags, axes):
+    config = axes("a", "b", "c", command__topic=COMMANDS)
+    recording = read_recording(swaying(bags, COMMANDS, [1, 0, 2], True), config)
+    chunk = recording.read()
+    assert_allclose(chunk.input, chunk.position)
+    assert "wrong joints" in recording.problems[0]
+
+
+def test_a_topic_of_set_points_is_never_the_state(bags):
+    with pytest.raises(LogError, match="looks like a set point"):
+        read_recording(bags.write(states(bags, topic="/joint_targets")))

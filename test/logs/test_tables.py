@@ -411,3 +411,56 @@ def test_a_mangled_table_is_read_or_refused_but_never_crashes(tmp_path_factory, 
         return
     assert np.isfinite(chunk.time).all()
     assert np.isfinite(chunk.input).all()
+
+
+@pytest.mark.parametrize(
+    "wanted",
+    [
+        "input_pos",
+        "pos_setpoint",
+        "cmd_position",
+        "Position Demand",
+        "q_d",
+        "goal_position",
+        "posRef",
+    ],
+)
+@pytest.mark.parametrize("measured", ["pos_estimate", "position", "Present Position", "q"])
+def test_a_set_point_is_never_taken_for_the_position(read, wanted, measured):
+    chunk = read(numbered(f"time,{wanted},{measured},torque")).read()
+    assert chunk.position[0].tolist() == [2]
+    with pytest.raises(LogError, match="looks like a set point"):
+        read(numbered(f"time,{wanted},torque"))
+
+
+def test_a_doubtful_position_is_a_question(read):
+    with pytest.raises(LogError, match="Choose with --position"):
+        read(numbered("time,pos_wish,pos_estimate,torque"))
+
+
+def test_an_rtde_recording_is_read_as_it_is(read):
+    kinds = "target_q actual_q actual_qd actual_current actual_TCP_speed actual_TCP_force"
+    headers = [f"{kind}_{joint}" for kind in kinds.split() for joint in range(6)]
+    chunk = read(numbered(",".join(["timestamp", *headers]))).read()
+    assert [*chunk.x[0], *chunk.input[0]] == list(range(7, 25))
+
+
+def test_seconds_and_nanoseconds_are_read_from_two_columns_with_no_header(read):
+    text = timed("", lambda k: "{},{}".format(*divmod(1_990_000_000 + 2_000_000 * k, 10**9)))
+    flags = {"time": "1,2", "position": ("3",), "velocity": ("4",), "effort": ("5",)}
+    assert_clean(read(text.partition("\n")[2], **flags))
+
+
+@pytest.mark.parametrize(
+    "options", [{"time_unit": "us"}, {"rate": 1e12}, {"position_unit": "1e300"}, {"rate": 1e-12}]
+)
+def test_an_absurd_flag_is_named_as_the_cause(read, options):
+    with pytest.raises(LogError, match="--" + next(iter(options)).replace("_", "-")):
+        read(CLEAN, **options)
+
+
+@pytest.mark.parametrize("rows", [30, 60_000])
+@pytest.mark.parametrize("filling", ["7", "1,", " "])
+def test_an_endless_line_is_refused_before_it_is_read(read, rows, filling):
+    with pytest.raises(LogError, match=f"line {rows + 2}"):
+        read(numbered(HEADER, rows) + filling * 6_000_000)

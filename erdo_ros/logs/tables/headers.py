@@ -36,7 +36,7 @@ _NOT_A_JOINTS = re.compile(
     "supply|bus|tcp|cartesian|wrench|scaling|gain|kp|ki|kd|ff|feedforward"
 )
 _WANTED = re.compile(
-    "ref|reference|des|desired|target|tgt|setpoint|setpt|sp|set|goal|soll|sollwert|"
+    "refs?|references?|des|desired|targets?|tgt|setpoints?|setpt|sp|set|goals?|soll|sollwert|"
     "consigne|consigna|planned|wanted|nominal|traj"
 )
 _COMMANDED = re.compile("cmd|command|commands|commanded|demand|demanded|input|req|request(ed)?")

@@ -2,8 +2,12 @@ import math
 
 import numpy as np
 import pytest
+from scipy import signal as filters
 
-from benchmarks.joint_logs import Joint, Pid, chirp, open_loop, sines, steps, write_table
+from benchmarks.fit_accuracy import stage_log
+from benchmarks.fit_error_bars import NAMES, agree, fitted, is_honest
+from benchmarks.flawed_logs import flawed_case
+from benchmarks.joint_logs import Joint, Pid, chirp, open_loop, rumble, sines, steps, write_table
 from erdo_ros.analysis.fit import fit_recording
 from erdo_ros.analysis.fit.tuning import tune
 from erdo_ros.errors import LogError
@@ -155,6 +159,46 @@ def test_a_joint_that_never_reverses_leaves_only_coulomb_friction_open(fit):
 def test_an_input_with_the_wrong_sign_is_pointed_out(fit):
     robot = fit(toned().log(open_loop(EFFORT), 8) * [1, 1, 1, -1])
     assert "signs" in robot.joints[0].fit.inertia.doubt
+
+
+def test_a_stage_under_feedback_is_within_three_percent_from_its_positions(fit):
+    joint, log, _ = stage_log(1)
+    found = fit(log, velocity=False).joints[0].fit
+    for name in NAMES:
+        assert getattr(found, name).value == pytest.approx(getattr(joint, name), rel=0.03), name
+
+
+def test_error_bars_hold_despite_flaws_and_rounding_changes_nothing(tmp_path):
+    honest = []
+    for seed in range(4):
+        case = flawed_case(seed, periodic=seed % 2 == 1)
+        (values, terms), (rounded, same) = fitted(case, tmp_path), fitted(case, tmp_path, 12)
+        assert all(map(agree, values, rounded))
+        assert terms == same
+        honest += map(is_honest, values, (getattr(case.joint, name) for name in NAMES))
+    assert np.mean(honest) >= 0.9
+
+
+@pytest.mark.parametrize("kind", ["tones", "rumble"])
+def test_a_controllers_answer_does_not_pass_for_an_inertia_with_a_delay(fit, kind):
+    push = sines((1.6, 14.5), (0.9, 12.3)) if kind == "tones" else rumble(0.3, 15.0, 12)
+    joint = Joint(0.025, 0.7, 0.0, lambda time, position: push(time), rate=200.0, delay=0.0)
+    found = fit(joint.log(Pid(joint, sines((2.9, 0.35)), 28.0), 12), False).joints[0].fit
+    assert is_honest(found.inertia, joint.inertia)
+    assert is_honest(found.damping, joint.damping)
+
+
+def test_an_input_that_was_logged_through_a_filter_does_not_bias_it(fit):
+    joint = Joint(rate=250.0, delay=0.0)
+    log = joint.log(Pid(joint, sines((0.3, 0.35), (0.1, 1.1), (0.03, 4.3))), 12)
+    log[:, 3] = filters.lfilter([0.2], [1, -0.8], log[:, 3])
+    assert_found(fit(log), joint)
+
+
+def test_steps_of_load_are_no_slow_tones(fit):
+    load = steps(2.0, 4.3, seed=2)
+    joint = Joint(disturbance=lambda time, position: load(time), rate=250.0, delay=0.004)
+    assert fit(joint.log(Pid(joint, PATH), 20)).joints[0].fit.disturbance.gain(30.0) < 1.1
 
 
 def test_too_few_samples_are_refused(fit):

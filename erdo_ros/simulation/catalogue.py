@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from erdo_ros.config import Config
-from erdo_ros.simulation.drive import drive_gains
+from erdo_ros.simulation.drive import drive_gains, mount_response
 
 Parameters = dict[str, Any]
 
@@ -181,30 +181,39 @@ def position_case(name: str, seed: int | None = None) -> Config:
 
 
 def mount(count: int = 1, seed: int = 0) -> Config:
-    """An active mount at 500 to 1000 Hz, with `count` tones near a tenth of that from 2 s on."""
+    """An active mount at 500 to 1000 Hz, with `count` tones near a tenth of that from 2 s on.
+
+    It has four to seven resonances, and any unit. Each tone is 15 to 50 times the sensor's noise.
+    """
     random = np.random.default_rng([seed, count])
-    rate = float(random.choice([500, 800, 1000]))
-    modes = rate * np.array([0.04, 0.075, 0.17, 0.26, 0.36]) * random.uniform(0.9, 1.1, 5)
+    rate, noise = float(random.choice([500, 800, 1000])), _spread(random, 1e-7, 1e-2)
     near = rate * random.permutation([0.085, 0.1, 0.12])[:count] * random.uniform(0.97, 1.03, count)
-    return Config.from_parameters(
+    edges = rate * np.geomspace(0.025, 0.42, random.integers(5, 9))
+    modes = [_spread(random, low * 1.05, high / 1.05) for low, high in pairwise(edges)]
+    signs = random.permutation([1, 1, -1, -1, *random.choice([-1, 1], len(modes) - 4)])
+    config = Config.from_parameters(
         _POSITION
-        | tones({frequency: _spread(random, 5e-4, 1e-3) for frequency in near})
+        | tones({frequency: noise * _spread(random, 15.0, 50.0) for frequency in near})
         | {
             "model.joints": ["mount"],
-            "command.delay": 2 / rate,
-            "controller.max_correction": [0.02],
+            "command.delay": random.integers(1, 4) / rate,
+            "controller.max_correction": [1000 * noise],
             "reference.offset": [0.0],
             "reference.ease_in": False,
-            "tune.travel": [0.02],
             "plant.rate": rate,
             "plant.duration": 8.0,
             "plant.seed": seed,
             "plant.mount_frequencies": modes,
-            "plant.mount_gains": np.array([2, 4, -5, 3, -2]) * random.uniform(0.7, 1.3, 5),
-            "plant.position_noise": 2e-5,
+            "plant.mount_gains": signs * random.uniform(1.5, 6.0, len(modes)),
+            "plant.mount_damping": _spread(random, 0.01, 0.05),
+            "plant.position_noise": noise,
             "plant.tone_start": 2.0,
         }
     )
+    # The actuator has twice the stroke that the tones need, even beside an antiresonance.
+    needed = np.abs(config.plant.tone_amplitudes / mount_response(config, math.tau * near)).sum()
+    stroke = [max(*config.controller.max_correction, 2 * needed)]
+    return config.updated({"controller.max_correction": stroke, "tune.travel": stroke})
 
 
 def scored_from(config: Config) -> float:

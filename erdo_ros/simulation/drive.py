@@ -7,7 +7,7 @@ from collections import deque
 
 import numpy as np
 
-from erdo_ros.arrays import Array
+from erdo_ros.arrays import Array, ComplexArray
 from erdo_ros.config import Config, per_joint
 from erdo_ros.simulation.disturbances import Disturbance
 from erdo_ros.simulation.joint import Joint
@@ -74,11 +74,16 @@ class Drive:
         self._ticks += 1
 
 
-class Mount:
-    """Lightly damped modes from command to sensor, with no response at 0 Hz.
+def mount_response(config: Config, rates: Array) -> ComplexArray:
+    """The sum over the modes of gain 2ζω s / (s² + 2ζω s + ω²), at frequencies in rad/s."""
+    plant, s = config.plant, 1j * rates[:, None]
+    modes = math.tau * np.array(plant.mount_frequencies)
+    drag = 2 * plant.mount_damping * modes * s
+    return (drag / (s**2 + drag + modes**2)).dot(plant.mount_gains)
 
-    Each is gain 2ζω s / (s² + 2ζω s + ω²). The disturbance adds to what the sensor reads.
-    """
+
+class Mount:
+    """The modes of `mount_response`, from command to sensor. The disturbance adds to the latter."""
 
     def __init__(self, config: Config, source: Disturbance) -> None:
         plant, self._source = config.plant, source

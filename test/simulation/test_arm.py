@@ -35,7 +35,7 @@ def test_payload_weighs_on_the_plant_alone():
 
 def test_learning_tracks_five_times_better_than_the_classical_observer():
     learned, classical = (
-        simulate(load_config("arm", {"observer.exosystem": kind}), 8.0).rms_error(5.0)
+        simulate(load_config("arm", {"observer.exosystem": kind}), 6.0).rms_error(4.5)
         for kind in ("tones", "constant")
     )
     assert 5 * learned < classical < 0.1

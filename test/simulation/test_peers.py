@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from erdo_ros.simulation import build_plant, catalogue, simulate
+from erdo_ros.simulation.drive import mount_response
 from erdo_ros.simulation.peers import Oracle, Pid, PlainSetPoints, true_response
 
 PERIOD = 1e-3
@@ -81,7 +82,8 @@ def test_a_drive_keeps_its_gains_under_a_payload():
 
 
 def test_a_mount_is_the_sum_of_its_modes_and_cannot_be_inverted():
-    config = catalogue.mount()
+    config = catalogue.mount().updated({"plant.mount_damping": 0.03})
+    config = config.updated({"command.delay": 2 / config.plant.rate})
     section, s = config.plant, control.tf("s")
     modes = sum(
         control.ss(gain * 0.06 * rate * s / (s**2 + 0.06 * rate * s + rate**2))
@@ -89,6 +91,7 @@ def test_a_mount_is_the_sum_of_its_modes_and_cannot_be_inverted():
             section.mount_gains, math.tau * np.array(section.mount_frequencies), strict=True
         )
     )
+    assert mount_response(config, np.array([300.0])) == pytest.approx(modes(300j))
     sampled = control.c2d(modes, 1 / section.rate)
     assert np.abs(sampled.zeros()).max() > 1.01
     plant, positions = build_plant(config), []

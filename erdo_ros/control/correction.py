@@ -99,9 +99,8 @@ class Correction:
         # Against the recent top speed, so that friction at a reversal does not pass for lag.
         self._speed_power = np.maximum(velocity**2, (1 - share / 2) * self._speed_power)
         change = share * error * velocity / (self._speed_power + (self.most / _SLOW_CROSSING) ** 2)
-        self._trim = clip(
-            self._trim - change * self._is_free, _MOST_TRIM * (measured + clock.period)
-        )
+        change *= self._is_free & (np.abs(error) < self.most)  # or something else is the cause
+        self._trim = clip(self._trim - change, _MOST_TRIM * (measured + clock.period))
 
     def advance(
         self, clock: SampleClock, position: Array, motion: Array, moved: Array, room: Array

@@ -16,6 +16,10 @@ URDF = """<robot name="r"><link name="0"/><link name="1"/><link name="2"/><link 
 <joint name="b" type="continuous"><limit lower="-1" upper="1" effort="9" velocity="1"/></joint>
 <joint name="c" type="prismatic"><limit lower="0" upper="0" effort="9" velocity="1"/></joint>
 </robot>"""
+SLIDE = """<robot name="r"><link name="0"/><link name="1"><inertial><mass value="1"/>
+<inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/></inertial></link>
+<joint name="motor" type="prismatic"><parent link="0"/><child link="1"/><axis xyz="1 0 0"/>
+<limit lower="-1" upper="0.5" effort="900" velocity="9"/></joint></robot>"""
 
 
 def reference(start=(0.0, 0.0)):
@@ -63,6 +67,25 @@ def test_a_path_that_leaves_the_limits_is_refused_even_between_points(trajectory
     assert not held.sample(3.0)[0].any()
     held.follow(to(1.0, 2.0), 0.0, strict)
     assert (held.sample(3.0)[0][1], held.end_time) == (1.0, 2.0)
+
+
+@pytest.mark.parametrize("source", ["parameters", "urdf"])
+def test_with_efforts_a_sample_s_reference_outside_the_limits_is_refused(source, mass):
+    keys = {"reference.max_position": [0.5]}
+    if source == "urdf":
+        pytest.importorskip("pinocchio", reason="needs the urdf extra")
+        keys = {"model.type": "urdf", "model.robot_description": SLIDE, "model.inertia": []}
+    plant = mass(keys)
+    plant.target = 0.4
+    plant.run(1.5)
+    plant.target = 0.6
+    plant.run(1.5)
+    assert plant.position == pytest.approx(0.4, abs=1e-3)
+    assert "takes motor to 0.6" in plant.loop.controller.status.warnings[0]
+    plant.target = 0.3
+    plant.run(1.5)
+    assert plant.position == pytest.approx(0.3, abs=1e-3)
+    assert not plant.loop.controller.status.warnings
 
 
 def test_a_joint_that_is_outside_may_come_in_but_not_go_on():

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from scipy import signal
 
-from erdo_ros import Assist, Config, ConfigError, Controller, Loop, SampleError
+from erdo_ros import Assist, Config, ConfigError, Controller, Loop, Observer, SampleError
 from erdo_ros.models.response import Response, response_parameters
-from erdo_ros.simulation import catalogue, simulate
+from erdo_ros.simulation import Simulation, catalogue, simulate
 from erdo_ros.simulation.peers import PlainSetPoints
 
 PERIOD = 0.004
@@ -140,8 +141,11 @@ def test_a_lag_that_was_measured_wrongly_is_trimmed_while_the_joint_moves(kind):
 
 @pytest.mark.parametrize(("speed", "most"), [(0.0, 0.0), (0.1, 0.1 * (0.014 + 0.009))])
 def test_the_trim_is_bounded_and_never_pushes_on_a_joint_that_should_rest(speed, most):
-    offsets = run(Controller(config(TUNED)), 10.0, lambda t: (0.7 + speed * t, speed), position=0.7)
-    assert offsets[-1] == pytest.approx(most)
+    controller = Controller(config(TUNED))
+    for t in PERIOD * np.arange(500):
+        q = 0.7 + speed * t
+        (set_point,) = controller.step(t, [q - 0.01 * (t > 0)], [q, speed], [speed, 0.0], None)
+    assert set_point - q == pytest.approx(most, abs=1e-12)
 
 
 def test_the_lag_is_most_of_the_error_of_a_simulated_drive():
@@ -206,6 +210,14 @@ def test_a_reference_outside_the_limits_is_refused_until_it_returns(kind):
     assert (back[0], back[-1]) == pytest.approx((0.7, 0.9))
 
 
+def test_a_urdf_s_limits_bind_the_correction_too():
+    urdf = """<robot name="r"><link name="0"/><link name="1"/><joint name="motor" type="revolute">
+    <limit lower="0.698" upper="2" effort="9" velocity="1"/></joint></robot>"""
+    controller = Controller(config(TUNED, {"model.type": "urdf", "model.robot_description": urdf}))
+    offsets = run(controller, 2.0, learned=lambda t: 0.01 * math.sin(9 * t))
+    assert (offsets.min(), offsets.max()) == pytest.approx((-0.002, 0.01), rel=1e-3)
+
+
 def test_a_joint_outside_its_limits_may_stay_or_come_in():
     controller = Controller(config(TUNED, {"reference.max_position": [0.5]}))
     assert not run(controller, 1.0, learned=lambda t: -0.01).any()
@@ -230,6 +242,28 @@ def test_a_drive_that_stands_still_trips_and_one_that_trails_does_not(kind):
     loop = Loop(drive)
     assert simulate(drive, 2.0, loop).rms_error(1.0) > 3e-3
     assert loop.controller.trip is None
+
+
+def test_tones_pass_the_drive_s_compliance():
+    residues, poles, _ = signal.residue([100, 1600, 4e4], [2e-3, 1, 100, 1600, 4e4])
+    response = Response(0.0, poles[poles.imag >= 0], residues[poles.imag >= 0])
+    controller = Controller(config(response_parameters([response])))
+    offsets = run(controller, 4.0, learned=lambda t: 0.01 * math.sin(50 * t))
+    turned = 0.01 * np.exp(50j * PERIOD * (np.arange(1000) + 0.5)) * 800j / (400 - 2500 + 800j)
+    assert offsets[-100:] == pytest.approx(-turned.imag[-100:], abs=3e-5)
+
+
+def test_a_replay_of_the_set_points_learns_what_the_loop_did():
+    drive = catalogue.position_case("resonant").updated(TUNED | {"plant.tone_amplitudes": [2.5, 0]})
+    loop, watcher = Loop(drive), Observer(drive)
+
+    def watch(stamp, x, u, estimate):
+        watcher.update(stamp / 1e9, x)
+        watcher.record_command(stamp / 1e9, u)
+
+    Simulation(drive, 1.5, loop).run(watch)
+    assert watcher.estimate.frequencies[0]
+    assert watcher.estimate.to_array() == pytest.approx(loop.estimate.to_array())
 
 
 def test_stamps_in_bursts_and_held_samples_leave_the_lag_fed_forward():

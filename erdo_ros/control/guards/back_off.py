@@ -59,6 +59,7 @@ class _Joint:
     glide: Glide = field(default_factory=Glide)
     trial: _Trial | None = None
     fed_since: float = -math.inf
+    cancelled: list[tuple[float, float]] = field(default_factory=list)  # tones at the last look
     tones: list[tuple[float, float]] = field(default_factory=list)  # proven to come from outside
 
 
@@ -136,6 +137,7 @@ class BackOff:
         spreads = self._record.feedback_spread(self._looked_at).tolist()
         rows = zip(self._joints, self._forecast.tones(), spreads, crossovers, strict=True)
         for joint, tones, spread, crossover in rows:
+            joint.cancelled = tones
             joint.payoff.look(tones, spread, joint.glide.share * crossover, joint.limit)
         self._publish()
 
@@ -151,7 +153,7 @@ class BackOff:
         known = [most for tone, most in joint.tones if _are_near(tone, rate)]
         if size < _EXPLAINED * command or size < _NEAR * max(known, default=0.0):
             return
-        tones = self._forecast.tones()[index]
+        tones = self._forecast.tones()[index] + joint.cancelled  # one just withdrawn rings on
         is_fed = any(_are_near(tone, rate) and size > 0.1 * command for tone, size in tones)
         if is_fed and self._is_left_to_tones(joint, rate, command, block.time[-1]):
             return

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from erdo_ros.arrays import Array, as_vector, clip, is_usable, least_squares
 from erdo_ros.config import Config, per_joint
+from erdo_ros.control.cancellation.compensation import build_compensation
 from erdo_ros.control.commander import Commander
-from erdo_ros.control.compensation import build_compensation
 from erdo_ros.models import Model
 from erdo_ros.observer import Estimate
 from erdo_ros.timing import Tick

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from erdo_ros.arrays import Array, as_vector, is_usable
 from erdo_ros.config import Config, per_joint
-from erdo_ros.control.forecast import Forecast
+from erdo_ros.control.cancellation.forecast import Forecast
 from erdo_ros.control.gains import Gains
 from erdo_ros.control.guards import Guards
 from erdo_ros.models import Mechanism, Model, build_model

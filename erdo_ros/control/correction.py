@@ -5,7 +5,7 @@ import numpy as np
 from erdo_ros.arrays import Array, clip, is_usable
 from erdo_ros.config import Config, per_joint
 from erdo_ros.config.reference import DEFAULT_VELOCITY
-from erdo_ros.control.forecast import Forecast
+from erdo_ros.control.cancellation.forecast import Forecast
 from erdo_ros.models import Model
 from erdo_ros.models.compliance import Compliance, find_compliance, follows
 from erdo_ros.models.response import Response, read_responses

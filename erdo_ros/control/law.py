@@ -6,7 +6,7 @@ import numpy as np
 
 from erdo_ros.arrays import Array, Mask
 from erdo_ros.config import Config
-from erdo_ros.control.forecast import Forecast
+from erdo_ros.control.cancellation.forecast import Forecast
 from erdo_ros.control.gains import Gains
 from erdo_ros.models import Model
 from erdo_ros.timing import SampleClock

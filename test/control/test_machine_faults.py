@@ -68,6 +68,19 @@ def test_homing_does_not_move_the_joint(rig, kind, speed, step, announced):
     assert np.abs(joint.run(0.4).error + step).max() < 2e-4
 
 
+def test_a_dead_observer_leaves_the_classical_loop(rig, kind):
+    def push(t):
+        return 3 + 2 * math.sin(math.tau * 3 * t)
+
+    joint = rig(kind, push=push)
+    joint.run(1.2)
+    last = joint.loop.estimate
+    assert last.frequencies[0]
+    joint.loop.step = lambda *sample: joint.controller.step(*sample, last)
+    ours, classical = joint.run(2.0), rig(kind, learns=False, push=push).run(1.0)
+    assert np.abs(ours.error).max() < 1.2 * np.abs(classical.error[-400:]).max()
+
+
 @pytest.mark.parametrize("load", [7, 20])
 def test_taking_over_a_load_neither_sags_nor_overshoots(rig, kind, load):
     joint = rig(kind, push=lambda t: -load, acting=load)

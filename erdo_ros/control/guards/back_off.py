@@ -12,7 +12,7 @@ import numpy as np
 
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
-from erdo_ros.control.forecast import Forecast
+from erdo_ros.control.cancellation.forecast import Forecast
 from erdo_ros.control.gains import Gains
 from erdo_ros.control.guards.filters import Glide
 from erdo_ros.control.guards.payoff import LOOK_TIME, Payoff

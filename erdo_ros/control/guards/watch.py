@@ -4,7 +4,7 @@ import numpy as np
 
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
-from erdo_ros.control.forecast import Forecast
+from erdo_ros.control.cancellation.forecast import Forecast
 from erdo_ros.control.gains import Gains
 from erdo_ros.control.guards.back_off import BackOff
 from erdo_ros.control.guards.record import Record

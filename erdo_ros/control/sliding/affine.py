@@ -6,8 +6,8 @@ import numpy as np
 
 from erdo_ros.arrays import Array, least_squares
 from erdo_ros.config import Config
-from erdo_ros.control.compensation import build_compensation
-from erdo_ros.control.forecast import Forecast
+from erdo_ros.control.cancellation.compensation import build_compensation
+from erdo_ros.control.cancellation.forecast import Forecast
 from erdo_ros.control.gains import Gains
 from erdo_ros.control.prediction import Motion, MotionPredictor, ReferencePredictor
 from erdo_ros.control.sliding.surface import REACHING_BANDWIDTHS, Poles, SlidingLaw

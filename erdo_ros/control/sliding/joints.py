@@ -6,8 +6,8 @@ import numpy as np
 
 from erdo_ros.arrays import Array, clip
 from erdo_ros.config import Config
-from erdo_ros.control.calm import Calm
-from erdo_ros.control.forecast import Forecast
+from erdo_ros.control.cancellation.calm import Calm
+from erdo_ros.control.cancellation.forecast import Forecast
 from erdo_ros.control.gains import Gains
 from erdo_ros.control.prediction import DriveSlope
 from erdo_ros.control.sliding.linear import LinearPart, Out

@@ -10,8 +10,8 @@ import numpy as np
 
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
-from erdo_ros.control.calm import sagged
-from erdo_ros.control.classical import BiasGains
+from erdo_ros.control.cancellation.calm import sagged
+from erdo_ros.control.cancellation.classical import BiasGains
 from erdo_ros.control.gains import Gains
 from erdo_ros.control.prediction import DelayLine
 from erdo_ros.control.sliding.surface import REACHING_BANDWIDTHS, Poles

@@ -7,7 +7,7 @@ import numpy as np
 
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
-from erdo_ros.control.calm import Calm, sagged
+from erdo_ros.control.cancellation.calm import Calm, sagged
 from erdo_ros.control.gains import Gains
 from erdo_ros.models import Model
 from erdo_ros.observer.regressor import build_regressor

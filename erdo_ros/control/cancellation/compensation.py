@@ -6,8 +6,8 @@ import numpy as np
 
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config
-from erdo_ros.control.classical import ClassicalObserver
-from erdo_ros.control.forecast import Forecast
+from erdo_ros.control.cancellation.classical import ClassicalObserver
+from erdo_ros.control.cancellation.forecast import Forecast
 from erdo_ros.control.gains import Gains
 from erdo_ros.models import Model
 from erdo_ros.timing import SampleClock

@@ -105,9 +105,9 @@ def analyze(
     else:
         findings = _findings(config, model, replay, joints)
         for joint in joints:
-            problems += _encoder_problems(
-                joint.name, joint.fit.disturbance.terms, joint.encoder_step
-            )
+            terms = joint.fit.disturbance.terms
+            problems += _encoder_problems(joint.name, terms, joint.encoder_step)
+            problems += _exosystem_problems(joint.name, terms, config.observer.exosystem)
         problems += _guess_problems(config) + _limit_problems(replay, config, model)
     return Analysis(recording, config, exosystem, replay, replay.comparison, findings, problems)
 
@@ -197,6 +197,17 @@ def _encoder_problems(name: str, terms: list[Sinusoid], step: float) -> list[Pro
         f"to be cancelled: they move it by less than its step of {step:.3g}."
     )
     return [Problem("encoder", message)]
+
+
+def _exosystem_problems(name: str, terms: list[Sinusoid], exosystem: str) -> list[Problem]:
+    lacking = {"tones": "frequency", "angle": "order"}.get(exosystem)
+    if not (missed := [term for term in terms if lacking and getattr(term, lacking) is None]):
+        return []
+    message = (
+        f"observer.exosystem: {exosystem} cannot learn the "
+        f"{' and '.join(describe_terms(missed, True))} on {name}. Set it to auto."
+    )
+    return [Problem("exosystem", message)]
 
 
 def _guess_problems(config: Config) -> list[Problem]:

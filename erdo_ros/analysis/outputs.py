@@ -5,7 +5,6 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from erdo_ros.analysis.estimates import as_text_cell as as_text_cell
 from erdo_ros.analysis.findings import Analysis
 from erdo_ros.analysis.report.page import render_page
 from erdo_ros.analysis.summary import summarize

@@ -193,19 +193,19 @@ def _judge(score: Score | None, exosystem: str, learned_something: bool) -> Verd
             f"It would not help: it leaves {1 / ratio:.2f} times as much as the classical "
             "observer. Use observer.exosystem: constant.",
         )
-    if share < 0:
+    if share < 0 and learned_something:
         return Verdict(
             "no_gain",
             "It would not help: it would add more than it cancels. "
             "Check the problems in the data and the delay, or lower observer.bandwidth.",
         )
-    if share < _LEAST_SHARE:
+    if share < _LEAST_SHARE and learned_something:
         return Verdict(
             "no_gain",
             "It would not help: next to nothing of this disturbance was predicted in time. "
             "Check the model, the delay and the problems in the data.",
         )
-    if ratio >= _GAIN:
+    if ratio >= _GAIN and share >= _LEAST_SHARE:
         return Verdict(
             "helps", f"It leaves {_times(ratio)} times less than the classical observer."
         )

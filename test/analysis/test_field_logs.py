@@ -138,6 +138,9 @@ def test_fit_and_analyze_agree_on_a_gear_order_beside_a_tone(log, fit, analyze):
     assert sorted(channel["orders"]) == pytest.approx([0, 101], rel=0.005)
     assert channel["frequencies"][channel["orders"].index(0)] == pytest.approx(7.3, rel=0.005)
 
+    problems = analyze(table, file, "--set=observer.exosystem=tones").summary["problems"]
+    assert any("cannot learn the orders 101" in problem["message"] for problem in problems)
+
 
 def test_a_tone_that_moves_the_joint_by_less_than_a_count_is_pointed_out(log, fit, analyze):
     q, v, a = motion((0.5, 0.9), (0.2, 3.1), (0.05, 7.7))

@@ -1,13 +1,16 @@
 """The files that `erdo analyze` writes, and what it refuses."""
 
 import csv
+import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from erdo_ros import Observer, load_config
 from erdo_ros.analysis import findings
-from erdo_ros.analysis.outputs import FILES, as_text_cell
+from erdo_ros.analysis.estimates import as_text_cell
+from erdo_ros.analysis.outputs import FILES
 from erdo_ros.cli.main import main
 
 TIME = np.arange(0, 1, 0.004)
@@ -70,6 +73,24 @@ def test_two_processes_give_the_live_estimates_through_every_kind_of_bad_sample(
     np.testing.assert_allclose(apart.estimate[:, 1:], live, rtol=1e-9, atol=1e-9)
     assert apart.summary == alone.summary
     assert apart.summary["recording"]["restarts"] == 1
+
+
+def test_the_summary_keeps_every_field_of_the_first_release(held_joint):
+    def fields(value, path=""):
+        items = value.items() if isinstance(value, dict) else [("", each) for each in value]
+        nested = [
+            fields(each, f"{path}/{key}") for key, each in items if type(each) in (dict, list)
+        ]
+        return {f"{path}/{key}" for key, _ in items}.union(*nested)
+
+    released = json.loads((Path(__file__).parent / "released" / "summary.json").read_text())
+    time = np.arange(0, 4, 0.004)
+    summary = held_joint(time, np.sin(20 * time)).summary
+    assert fields(released) <= fields(summary)
+    assert summary["format_version"] == released["format_version"]
+    assert summary["channels"][0]["frequencies"] == pytest.approx(
+        released["channels"][0]["frequencies"], rel=0.01
+    )
 
 
 def test_an_earlier_analysis_is_overwritten_only_when_forced(servo_table, tmp_path, capsys):

@@ -13,6 +13,7 @@ from erdo_ros.analysis.fit.samples import Samples
 from erdo_ros.analysis.fit.stretches import joint_samples, survey
 from erdo_ros.analysis.fit.values import Value
 from erdo_ros.logs import Recording
+from erdo_ros.logs.bags.messages import ODOMETRY
 from erdo_ros.logs.progress import progress_bar
 from erdo_ros.logs.recording import Origin
 
@@ -141,7 +142,8 @@ def fit_recording(
                 )
             )
             bar.update()
-    if arm is None and sum(joint.swings for joint in fitted) > 1:
+    is_base = recording.origin.state_type == ODOMETRY
+    if arm is None and not is_base and sum(joint.swings for joint in fitted) > 1:
         notes.append(
             "Each joint has an inertia of its own here. "
             "An arm's changes with its pose: give --urdf."

@@ -9,6 +9,7 @@ import numpy as np
 from erdo_ros.arrays import Array
 from erdo_ros.config import Config, per_joint
 from erdo_ros.models import Mechanism, Model
+from erdo_ros.observer.periodic.monitor import WIDEST
 from erdo_ros.observer.periodic.tone import Tone
 
 _FIRST_BAN, _RUNAWAY_BAN, _BAN_GROWTH = 0.25, 8.0, 4.0  # s, s, and a factor for each repeat
@@ -32,7 +33,6 @@ class Admission:
 
     Attributes:
         max_order: 0 where orders are not learned.
-        caution: for each channel, the largest share of the bandwidth that it may use.
     """
 
     def __init__(self, config: Config, model: Model, differences: int) -> None:
@@ -50,14 +50,19 @@ class Admission:
         self._limit = np.full(len(names), math.inf)
         if model.is_mechanism and self._takes_efforts:
             self._limit = config.command.limits(model)
-        self.caution = np.ones(len(names))
+        self._caution = np.ones(len(names))
 
     def start(self, position: Array) -> None:
         """Begin a run whose time counts from zero."""
-        self._bans: list[list[_Ban]] = [[] for _ in self.caution]
+        self._bans: list[list[_Ban]] = [[] for _ in self._caution]
         if isinstance(self._model, Mechanism) and self._takes_efforts:
             units = np.eye(len(position))
             self._inertia = np.diag([self._model.momentum(position, unit) for unit in units])
+
+    def widest_share(self, frequencies: Array) -> Array:
+        """Of `observer.tone_bandwidth`, for tones at these frequencies, one row a channel."""
+        is_known = self._is_tuned | (np.abs(frequencies) <= _SURELY_RIGID)
+        return np.where(is_known, WIDEST, 1.0) * self._caution[:, None]
 
     def look_for_steps(self, angles: Array, bends: Array) -> None:
         """At any speed, the second differences of an encoder's counts are whole counts."""
@@ -88,7 +93,7 @@ class Admission:
         repeats = [_BAN_GROWTH * ban.length for ban in self._bans_at(channel, frequency)]
         length = max([_FIRST_BAN * _BAN_GROWTH**ran_away, *repeats])
         if ran_away:
-            self.caution[channel] = max(_CAUTION * self.caution[channel], _LEAST_CAUTION)
+            self._caution[channel] = max(_CAUTION * self._caution[channel], _LEAST_CAUTION)
         if ran_away and self._may_ring(frequency):
             lowest, highest = max(frequency / 2, _SURELY_RIGID), math.inf
             length = max(length, _RUNAWAY_BAN)

@@ -11,7 +11,7 @@ from erdo_ros.arrays import Array, Mask
 from erdo_ros.config import Config
 from erdo_ros.observer.periodic.admission import Admission
 from erdo_ros.observer.periodic.model_order import Scope
-from erdo_ros.observer.periodic.monitor import Monitor
+from erdo_ros.observer.periodic.monitor import WIDEST, Monitor
 from erdo_ros.observer.periodic.oscillators import FADE
 from erdo_ros.observer.periodic.path import Block, SecondaryPath
 from erdo_ros.observer.periodic.ripple import Anchors
@@ -25,7 +25,6 @@ from erdo_ros.observer.periodic.validation import OUSTS, Finding
 _SLICES, _ALL_SLICES = 250.0, 600.0
 _REVIEW = 0.09  # s between two additions to the stack
 _MOST_FORGETTING = 0.26  # in one block
-_TUNED_WIDTH = 2.0  # times `observer.tone_bandwidth`, which a measured response allows
 _GRACE = 3.0  # time constants, in which a tone of known rate finds its phasor
 _FAINTEST = 0.03  # of the rigid model's answer to an effort; with less a tone is out of reach
 
@@ -41,8 +40,7 @@ class Learner:
 
     def __init__(self, config: Config, admission: Admission, channels: int) -> None:
         self._is_tuned = config.response.is_measured
-        self._widest = _TUNED_WIDTH if self._is_tuned else 1.0
-        self.tracker, self._monitor = Tracker(channels), Monitor(channels, self._widest)
+        self.tracker, self._monitor = Tracker(channels), Monitor(channels)
         self._anchors = Anchors(channels)
         self._admission, self._count = admission, channels
         self._span, self._is_told = config.history.span, bool(config.observer.frequencies)
@@ -94,9 +92,9 @@ class Learner:
         """Do what the tones depend on, yielding between slices, and leave the rest in `slices`."""
         self.work(len(self.slices))
         tracker, monitor = self.tracker, self._monitor
-        bandwidth = min(self._bandwidth, _MOST_FORGETTING / (self._step * self._widest))
-        widest = (bandwidth * self._widest) * self._admission.caution[:, None]
-        flat = yield from tracker.update(block, bandwidth * monitor.share, widest, monitor.clarity)
+        bandwidth = min(self._bandwidth, _MOST_FORGETTING / (self._step * WIDEST))
+        widest = bandwidth * self._admission.widest_share(tracker.frequency)
+        flat = yield from tracker.update(block, bandwidth * monitor.share, widest, monitor.noise)
         if self._failures or any(search.finding for search in self._searches):
             yield from self._change_tones()
         else:
@@ -166,7 +164,7 @@ class Learner:
             admission.max_order,
             admission.max_tones,
             self._span,
-            self._bandwidth * self._widest,
+            self._bandwidth * (WIDEST if self._is_tuned else 1.0),
             not self._is_tuned,
             _FAINTEST * (self._path.sampling.differences > 0),
             partial(self._path.flat_gain, index),

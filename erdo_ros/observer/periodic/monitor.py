@@ -7,12 +7,13 @@ import numpy as np
 from erdo_ros.arrays import Array, Mask, clip, resized
 from erdo_ros.observer.periodic.tracker import Tracker
 
+WIDEST = 2.0  # times `observer.tone_bandwidth`
 _FAST, _SLOW, _USUAL = 0.05, 0.3, 1.0  # s: memories of two means of the miss, and of their power
 _COHERENT, _COHERENCE_MEMORY = 0.4, 0.4  # a cosine between the miss and its past, averaged over s
+_NEAR = 0.6  # of the residual's power: with so much beside a tone, it is no sensor's noise
 _SUDDEN = 16.0  # times the usual power: the disturbance has changed
 _WIDENING, _NARROWING = 4.0, 0.7  # 1/s
-_LOCK_MARGIN = 10.0  # a tone's power over the noise's, at which half the bandwidth keeps its lock
-_NARROWEST = 0.05
+_NOISIEST = 0.1  # of a tone's power
 _TRIAL = 6.0  # time constants of a tone's loop, over which its misfit is averaged
 _WORST_MISFIT = 0.3  # the missed share of a tone's power
 _WORSE, _NEW = 1.3, 0.75  # times its amplitude, missed before so much of _USUAL's weight is in
@@ -21,7 +22,7 @@ _RUNAWAY, _SIZE_MEMORY = 3.0, 5.0  # times its mean amplitude over so many s
 
 _LOUDER = 8.0  # times the residual's usual power: there may be something new
 
-_TABLES: tuple[str, ...] = ("fast", "slow", "share", "clarity", "grace")
+_TABLES: tuple[str, ...] = ("fast", "slow", "share", "noise", "grace")
 _TABLES += ("_usual", "_weight", "_misfit", "_size", "_coherence")
 
 
@@ -33,29 +34,28 @@ class Monitor:
 
     Attributes:
         share: of `observer.tone_bandwidth`, for each tone. A new tone starts at `calm_share`.
-            It falls further while only noise is missed, and rises to `widest` when the tone moves.
-        clarity: the share of its bandwidth at which each tone keeps its lock in the lasting noise.
+            It falls further while only noise is missed, and rises to WIDEST when the tone moves.
+        noise: the lasting power of each tone's miss, as a share of its own.
         surprised: for each channel, whether the newest block brought a sudden change of a tone.
         louder: likewise, at any frequency.
         fast, slow: two running means of each tone's miss.
         grace: time constants for which a tone is not judged, since its phasor is still unknown.
     """
 
-    def __init__(self, channels: int, widest: float) -> None:
-        self._widest = widest
+    def __init__(self, channels: int) -> None:
         self.calm_share = 1.0
         self.surprised, self.louder = np.zeros((2, channels), dtype=bool)
         self.fast, self.slow = np.zeros((2, channels, 0), dtype=complex)
         self._usual = np.zeros((channels, 0, 3))  # power of each mean; of the fast one, earlier
         self._weight, self._misfit, self._size, self._coherence = np.zeros((4, channels, 0))
-        self.share, self.clarity, self.grace = np.zeros((3, channels, 0))
+        self.share, self.noise, self.grace = np.zeros((3, channels, 0))
 
     def admit(self, tracker: Tracker, channel: int, place: int, grace: float) -> None:
         self.match(tracker)
         for name in _TABLES:
             getattr(self, name)[channel, place] = 0.0
         self._size[channel, place] = tracker.amplitude[channel, place]
-        self.grace[channel, place], self.clarity[channel, place] = grace, 1.0
+        self.grace[channel, place] = grace
         self.share[channel, place] = 1.0 if grace else self.calm_share
 
     def match(self, tracker: Tracker) -> None:
@@ -81,9 +81,8 @@ class Monitor:
             return tracker.is_order, tracker.is_order
         self._follow_the_miss(tracker, step)
         failures = self._judge(tracker, step)
-        power = tracker.amplitude**2 + 1e-300
         noise = np.minimum(self._usual[:, :, 0], self._usual[:, :, 2]) * (self.grace <= 0)
-        self.clarity = np.maximum(power / (power + _LOCK_MARGIN * noise), _NARROWEST)
+        self.noise = np.minimum(noise / (tracker.amplitude**2 + 1e-100), _NOISIEST)
         return failures
 
     def _follow_the_miss(self, tracker: Tracker, step: float) -> None:
@@ -103,10 +102,11 @@ class Monitor:
         self._weight += usual * (1.0 - self._weight)
         self._usual += (usual / self._weight)[:, :, None] * (powers - self._usual)
 
-        is_behind = self._coherence > _COHERENT
+        wanders = (self._usual[:, :, 0] > _NEAR * tracker.clutter) & ~tracker.is_order
+        is_behind = (self._coherence > _COHERENT) | wanders.any(axis=1, keepdims=True)
         share = self.share * np.where(is_behind, 1 + _WIDENING * step, 1 / (1 + _NARROWING * step))
-        share[self.surprised] = self._widest
-        self.share = np.minimum(np.maximum(share, self.calm_share**1.5), self._widest)
+        share[self.surprised] = WIDEST
+        self.share = np.minimum(np.maximum(share, self.calm_share**1.5), WIDEST)
 
     def _judge(self, tracker: Tracker, step: float) -> tuple[Mask, Mask]:
         amplitude, elapsed = tracker.amplitude, tracker.pace * step

@@ -22,6 +22,9 @@ _STEADY = np.array([[1.0, 0, 0, 0], [0, 1, -1, 1], [0, -1, 2, -3], [0, 1, -3, 6]
 _PRESUMED = np.diag([1.0, 1.0, 100.0, 100.0])  # that of a tone whose rate alone is well known
 _DOUBTED = np.array([0.1, 0.1, 1.0, 1.0])  # the root of what is left of it, if its phasor is wrong
 _DAMPING = 1e-3  # Levenberg-Marquardt's; it bounds the gains of tones that nearly coincide
+# A tone that is missed by this share of its power wanders or drowns. To keep its lock, its rate and
+# its chirp are damped so many times, and the chirp dies out at this rate in 1/s.
+_NOISY, _SHY, _CHIRP_LEAK = 0.04, np.array([0.0, 0.0, 1.0, 30.0]), 3.0
 _PER_RADIAN = 0.5  # the most forgetting for each rad that a tone gains on the bias or a neighbour
 _CROWDED, _LEAST_ROOM = 0.1, 0.5  # left to a tone that another crosses: of its own, or in rad/s
 _QUICKEST_TRIAL = 4.0  # 1/s; a wider loop is given as long to prove itself as one of this rate
@@ -32,7 +35,7 @@ _ECHO_TIME = 2.0  # s
 _SIGNALS = 3  # the residual, the disturbance and the command pass the path beside the regressors
 
 _TABLES: tuple[str, ...] = ("rate", "chirp", "amplitude", "phase", "is_order", "_free", "_presumed")
-_TABLES += ("faded_in", "_slack", "_wanted", "_clarity")
+_TABLES += ("faded_in", "_slack", "_wanted")
 
 
 class Tracker:
@@ -54,7 +57,7 @@ class Tracker:
         self.time, self.angle, self.speed = 0.0, np.zeros(channels), np.zeros(channels)
         self.rate, self.chirp, self.amplitude, self.phase = np.zeros((4, channels, 0))
         self.is_order, self._presumed = np.zeros((2, channels, 0), dtype=bool)
-        self.faded_in, self._slack, self._wanted, self._clarity = np.zeros((4, channels, 0))
+        self.faded_in, self._slack, self._wanted = np.zeros((3, channels, 0))
         self._free = np.zeros((channels, 0, _UNKNOWNS), dtype=bool)
         self._information = np.zeros((channels, 0, 0))
         # For each signal and regressor: the path's states, then the last block's weighted output.
@@ -139,11 +142,12 @@ class Tracker:
         self.held_until[channels] = 0.0
 
     def update(
-        self, block: Block, wanted: Array, widest: Array, clarity: Array
+        self, block: Block, wanted: Array, widest: Array, noise: Array
     ) -> Generator[None, None, Array]:
         """Take a block, and move on to its end. Returns the signals at the path's flat output.
 
-        Each tone's forgetting rate is `wanted`, but at most `clarity` times the widest it can have.
+        Each tone's forgetting rate is `wanted`, but at most the `widest`. `noise` is the lasting
+        power of its miss, as a share of its own.
         It yields between slices, and the tones change only in the last one.
         """
         travel, elapsed = block.angles - self.angle[:, None], block.times - self.time
@@ -156,10 +160,13 @@ class Tracker:
         if self.rate.size:
             yield
             gram, pull, power = self._correlate(weighted, places[:, -1], step)
-            self._forget(step, wanted, widest, clarity)
+            self._forget(step, wanted, widest)
             self._prime(power, np.abs(places[:, -1]) / step)
             yield
-            self._apply(self._solve(gram, pull), places[:, -1])
+            self._apply(self._solve(gram, pull, noise), places[:, -1])
+            self.chirp = self.chirp / (
+                1.0 + step * _CHIRP_LEAK * np.minimum(noise / _NOISY, 1.0) ** 2
+            )
         self.time, self.angle = float(block.times[-1]), block.angles[:, -1]
         return flat
 
@@ -211,15 +218,14 @@ class Tracker:
         self._learns, trust = moves & is_free, (trust * is_free)[:, :, None]
         return trust * gram, trust * pull, energy / step
 
-    def _forget(self, step: float, wanted: Array, widest: Array, clarity: Array) -> None:
+    def _forget(self, step: float, wanted: Array, widest: Array) -> None:
         frequency = np.abs(self.frequency)
         gaps = np.abs(frequency[:, :, None] - frequency[:, None]) + _far_from_itself(len(wanted[0]))
         room = np.minimum(frequency, gaps.min(axis=2))
         room = np.maximum(room, np.minimum(_CROWDED * frequency, _LEAST_ROOM))
         widest = np.minimum(widest, _PER_RADIAN * room)
-        before = np.minimum(self._wanted, self._clarity * widest) + 1e-100
-        self._bandwidth = np.minimum(wanted, clarity * widest) + 1e-100
-        self._wanted, self._clarity = wanted, clarity.copy()
+        before, self._wanted = np.minimum(self._wanted, widest) + 1e-100, wanted
+        self._bandwidth = np.minimum(wanted, widest) + 1e-100
         self.forgetting = self._bandwidth * self._learns
         self.pace = np.minimum(widest, _QUICKEST_TRIAL) * self._learns
         # With a new bandwidth, the information is that of a tone which has always had it.
@@ -227,12 +233,14 @@ class Tracker:
         scale *= np.exp(-0.5 * step * self.forgetting)[:, :, None]
         self._rescale(scale.reshape(len(scale), -1))
 
-    def _solve(self, gram: Array, pull: Array) -> Array:
+    def _solve(self, gram: Array, pull: Array, noise: Array) -> Array:
         """One step of recursive least squares."""
         self._information += gram
         damped = self._information.copy()
         on_diagonal = damped.reshape(len(damped), -1)[:, :: damped.shape[1] + 1]
-        on_diagonal *= 1.0 + _DAMPING
+        on_diagonal *= (
+            1.0 + _DAMPING + ((noise[:, :, None] / _NOISY) ** 2 * _SHY).reshape(on_diagonal.shape)
+        )
         on_diagonal += on_diagonal == 0
         return np.linalg.solve(damped, pull).astype(float, copy=False)
 

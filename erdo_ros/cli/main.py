@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from erdo_ros.errors import ErdoError, missing_package
 from erdo_ros.threads import one_blas_thread
 
-COMMANDS = ("run", "simulate", "tune", "analyze", "fit", "play")
+COMMANDS = ("run", "simulate", "tune", "analyze", "fit", "export", "play")
 
 
 def build_parser() -> argparse.ArgumentParser:

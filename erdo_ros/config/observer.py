@@ -49,8 +49,9 @@ class ObserverSection(Section):
     )
     tone_bandwidth: float = parameter(
         4.0,
-        "The fastest that a tone's amplitude, phase and frequency are followed; twice this on a "
-        "tuned joint. Raising it follows unsteady tones better and tolerates less model error.",
+        "How fast a tone's amplitude, phase and frequency are followed. One that moves gets up to "
+        "twice this, on a tuned joint or below 40 rad/s. Raising it follows unsteady tones better "
+        "and tolerates less model error.",
         unit="rad/s",
         above=0.0,
         maximum=1e3,

@@ -41,7 +41,7 @@ def save_history(snapshot: dict[str, Any], path: str | os.PathLike[str]) -> None
 
 def load_history(observer: Observer, path: str | os.PathLike[str]) -> None:
     """Start `observer` warm. On a HistoryError it is left as it was."""
-    snapshot = _read(Path(path).expanduser())
+    snapshot = read_history(path)
     try:
         if cause := _mismatch(snapshot, observer):
             raise HistoryError(f"{path} was saved for another model: {cause}; move it away")
@@ -50,7 +50,9 @@ def load_history(observer: Observer, path: str | os.PathLike[str]) -> None:
         raise HistoryError(f"{path} is corrupt: {error!r}; move it away") from error
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_history(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The snapshot in a file, once its format, version and checksum are right."""
+    path = Path(path).expanduser()
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise HistoryError(f"{path} is too large for a history ({MAX_FILE_BYTES} bytes)")

@@ -29,10 +29,11 @@ def test_the_tones_of_a_slow_motor_are_found(shared_data, write_config, analyze)
     assert channel["verdict"] == "helps"
 
 
-def test_cogging_is_learned_over_angle_and_matches_its_map(shared_data, write_config, analyze):
+@pytest.mark.parametrize("kind", ["auto", "angle"])
+def test_cogging_is_learned_and_matches_its_map(shared_data, write_config, analyze, kind):
     folder = shared_data / "cogging_fast"
     config = write_config(
-        model=axis(inertia=1.91e-4, damping=4.3e-4, coulomb=0.047), observer={"exosystem": "angle"}
+        model=axis(inertia=1.91e-4, damping=4.3e-4, coulomb=0.047), observer={"exosystem": kind}
     )
     output = analyze(folder / "speed_test.txt", config, "--end", "7.99")
 
@@ -42,7 +43,7 @@ def test_cogging_is_learned_over_angle_and_matches_its_map(shared_data, write_co
     angles, holding = np.loadtxt(folder / "map.csv", delimiter=",", skiprows=1).T
     cogging = -np.interp(position, angles, holding, period=2 * np.pi)
     half = len(estimate) // 2
-    assert np.corrcoef(estimate[half:], cogging[half:])[0, 1] >= 0.75
+    assert np.corrcoef(estimate[half:], cogging[half:])[0, 1] >= 0.85
     assert output.channel["verdict"] == "helps"
 
 

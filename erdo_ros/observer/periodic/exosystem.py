@@ -232,8 +232,10 @@ class PeriodicExosystem(Exosystem):
     def learned(self) -> dict[str, Any]:
         if self._is_told:
             return {}
-        speeds = self._learner.tracker.speed.tolist()
-        return {**memory.write_tones(self._tones(), self._only_orders), "speeds": speeds}
+        return memory.write_tones(self._tones(), self._only_orders) | {
+            "speeds": self._learner.tracker.speed.tolist(),
+            "interface": self._config.command.interface,
+        }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         if self._is_told:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from erdo_ros.arrays import LARGEST
+from erdo_ros.arrays import is_usable
 from erdo_ros.observer.periodic.stack import Window
 from erdo_ros.observer.periodic.tone import Tone
 
@@ -14,20 +14,23 @@ from erdo_ros.observer.periodic.tone import Tone
 def write_tones(channels: Sequence[Sequence[Tone]], only_orders: bool) -> dict[str, Any]:
     """`rates` is all that a tone in time keeps. With `only_orders` it lists the orders instead.
 
-    Each of `orders` is amplitude * cos(order * angle + phase), with the angle in the encoder's
-    own count.
+    Each of `orders` is amplitude * cos(phase + order * (position - angle)), where `angle` is the
+    position at which it was last seen.
     """
     return {
         "rates": [sorted(t.rate for t in tones if t.is_order == only_orders) for tones in channels],
-        "orders": [
-            [
-                {"order": t.rate, "amplitude": t.amplitude, "phase": t.phase_at(0.0) % math.tau}
-                for t in sorted(tones)
-                if t.is_order
-            ]
-            for tones in channels
-        ],
+        "orders": [[_write_order(t) for t in sorted(tones) if t.is_order] for tones in channels],
     }
+
+
+def _write_order(tone: Tone) -> dict[str, float]:
+    phase = tone.phase % math.tau
+    return {"order": tone.rate, "amplitude": tone.amplitude, "phase": phase, "angle": tone.origin}
+
+
+def _read_order(entry: dict[str, Any]) -> Tone:
+    order, *rest = (float(entry[key]) for key in ("order", "amplitude", "phase", "angle"))
+    return Tone(order, True, *rest)
 
 
 def read_tones(learned: dict[str, Any], only_orders: bool) -> list[list[Tone]]:
@@ -35,12 +38,11 @@ def read_tones(learned: dict[str, Any], only_orders: bool) -> list[list[Tone]]:
     channels = [[Tone(float(rate), only_orders) for rate in row] for row in learned["rates"]]
     if "orders" in learned:
         channels = [
-            [tone for tone in tones if not tone.is_order]
-            + [Tone(float(o["order"]), True, float(o["amplitude"]), float(o["phase"])) for o in row]
+            [tone for tone in tones if not tone.is_order] + list(map(_read_order, row))
             for tones, row in zip(channels, learned["orders"], strict=True)
         ]
     for tone in (tone for tones in channels for tone in tones):
-        if not (0 < tone.rate < LARGEST and 0 <= tone.amplitude < LARGEST > abs(tone.phase)):
+        if not (tone.rate > 0 and tone.amplitude >= 0 and is_usable(np.array(tone, dtype=float))):
             raise ValueError(f"{tone} needs a positive rate, an amplitude and a phase")
     return channels
 

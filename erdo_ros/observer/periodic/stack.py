@@ -148,9 +148,11 @@ class Level:
 
 
 class HistoryStack:
-    """Attributes:
-    levels: finest first.
-    main: the one that covers `history.span`.
+    """Each level feeds the next.
+
+    Attributes:
+        levels: finest first.
+        main: the one that covers `history.span`.
     """
 
     def __init__(self, channels: int, period: float, span: float) -> None:

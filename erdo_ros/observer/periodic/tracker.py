@@ -163,10 +163,9 @@ class Tracker:
             self._forget(step, wanted, widest)
             self._prime(power, np.abs(places[:, -1]) / step)
             yield
-            self._apply(self._solve(gram, pull, noise), places[:, -1])
-            self.chirp = self.chirp / (
-                1.0 + step * _CHIRP_LEAK * np.minimum(noise / _NOISY, 1.0) ** 2
-            )
+            shyness = (noise / _NOISY) ** 2
+            self._apply(self._solve(gram, pull, shyness), places[:, -1])
+            self.chirp = self.chirp / (1.0 + step * _CHIRP_LEAK * np.minimum(shyness, 1.0))
         self.time, self.angle = float(block.times[-1]), block.angles[:, -1]
         return flat
 
@@ -233,14 +232,12 @@ class Tracker:
         scale *= np.exp(-0.5 * step * self.forgetting)[:, :, None]
         self._rescale(scale.reshape(len(scale), -1))
 
-    def _solve(self, gram: Array, pull: Array, noise: Array) -> Array:
+    def _solve(self, gram: Array, pull: Array, shyness: Array) -> Array:
         """One step of recursive least squares."""
         self._information += gram
         damped = self._information.copy()
         on_diagonal = damped.reshape(len(damped), -1)[:, :: damped.shape[1] + 1]
-        on_diagonal *= (
-            1.0 + _DAMPING + ((noise[:, :, None] / _NOISY) ** 2 * _SHY).reshape(on_diagonal.shape)
-        )
+        on_diagonal *= 1.0 + _DAMPING + (shyness[:, :, None] * _SHY).reshape(on_diagonal.shape)
         on_diagonal += on_diagonal == 0
         return np.linalg.solve(damped, pull).astype(float, copy=False)
 

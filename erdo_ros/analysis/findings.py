@@ -144,7 +144,7 @@ def _findings(
             assert isinstance(model, Mechanism)
             joint, unit = joints[channel], np.eye(len(joints))[channel]
             inertia = None if guessed else float(model.momentum(0 * unit, unit)[channel])
-            verdict = confirm(verdict, joint, tones, bandwidth, inertia)
+            verdict = confirm(verdict, joint, tones, bandwidth, inertia, replay.elapsed)
             terms = joint.fit.disturbance.terms
             # A tone that wanders or stops is no sum of steady ones, and the replay tells it better.
             steady = joint.fit.disturbance.gain(bandwidth) > _STEADY

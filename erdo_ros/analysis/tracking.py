@@ -23,6 +23,7 @@ _TIME_CONSTANTS = (0.004, 0.012, 0.035, 0.1, 0.25)  # s: they span a drive's res
 _SETTLING = 1.0  # s at the start in which what came before the recording still shows
 _ECHOES, _LONGEST_SPACING = 8, 0.04  # s
 _MISLED = 7.0  # cycles in the joint's travel, by which the search may miss an order
+_CREEPING = 0.2  # of the usual speed; below it a drive has the time to take a ripple up
 _SCANNED_ROWS = 3000
 _ROUNDS = 6
 _MOST_ORDERS = 4
@@ -212,15 +213,15 @@ def _best_order(order: float, motion: Motion, error: Array) -> float:
 
 
 def _echoes(order: float, motion: Motion, stride: int = 1) -> Array:
-    """What any drive may make of a ripple: the changes of its two waves, each at several delays."""
+    """What any drive may make of a ripple: its two waves, and their changes at several delays."""
     fastest = order * min(np.abs(motion.smooth_velocity).max(), 3 * motion.speed) + 1e-9
     spacing = max(1, round(min(2 / fastest, _LONGEST_SPACING) / motion.step))
     phase = np.pad(order * motion.position, (_ECHOES * spacing, 0), mode="edge")
     waves = np.array([np.cos(phase), np.sin(phase)])
     changes = waves[:, spacing:] - waves[:, :-spacing]
-    return np.vstack(
-        [changes[:, k * spacing :][:, : len(motion.time) : stride] for k in range(_ECHOES)]
-    )
+    echoes = [changes[:, k * spacing :][:, : len(motion.time)] for k in range(_ECHOES)]
+    moving = np.tanh(np.abs(middles(motion.smooth_velocity)) / (_CREEPING * motion.speed))
+    return np.vstack([each[:, ::stride] for each in (*echoes, waves[:, -len(moving) :] * moving)])
 
 
 def _is_tone(term: Term, found: Sinusoid) -> bool:

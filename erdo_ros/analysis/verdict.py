@@ -16,6 +16,7 @@ _FIRST_GAIN = 1.03
 _LOSS = 0.9
 _LEAST_SHARE = 0.1
 _SHORT_START = 4.0  # s; scoring starts this early only in a short recording
+_CYCLES_TO_SETTLE = 12.0  # of the largest term; over fewer, a replay is still learning
 _ROUNDING = 1e-6  # residuals below this share of the disturbance are not compared
 _ASTRAY, _LEAST_SPAN = 0.3, 0.05  # an error of this share of the reference's span; rad
 _NEAR = 0.02  # of a frequency, or of an order
@@ -79,6 +80,7 @@ def confirm(
     learned: list[Tone],
     bandwidth: float,
     inertia: float | None,
+    duration: float,
 ) -> Verdict:
     """Hold a replay's verdict against a fit, which tells the disturbance from the joint's motion.
 
@@ -88,6 +90,7 @@ def confirm(
     Args:
         learned: What the replay's observer held on to.
         inertia: The configured one, or None for a stand-in.
+        duration: The recording's, in s.
     """
     disturbance = joint.fit.disturbance
     gain, helps = disturbance.gain(bandwidth), replayed.word == "helps"
@@ -109,6 +112,8 @@ def confirm(
         )
         if inertia is None:
             return Verdict("helps", f"{sentence} That does not rest on the stand-in inertia.")
+        if disturbance.terms[0].usual_frequency * duration < _CYCLES_TO_SETTLE:
+            return Verdict("helps", f"{sentence} The replay was too short to learn it.")
         if replayed.word != "worse":
             return Verdict("helps", f"{sentence} The replay got less far: see its plots.")
     if not helps or not learned:

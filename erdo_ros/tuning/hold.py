@@ -128,8 +128,7 @@ class Hold:
 
     def _notch_out(self, rates: list[float], period: float) -> None:
         self._notched = [rate for rate in rates if rate > _RINGS_ABOVE]
-        # Poles a little above the zeros give a low notch's lag back, and add little noise.
-        notches = [Notch(rate, 0.02, rate + _RINGS_ABOVE, 0.7) for rate in self._notched]
+        notches = [Notch(rate, 0.02, 1.5 * rate, 0.7) for rate in self._notched]
         self._notches = [_Biquad(notch, period, self._smooth) for notch in notches]
 
 

@@ -41,7 +41,7 @@ def test_a_replay_gives_the_estimates_of_the_run(record, analyze, scenario):
 def test_an_estimate_does_not_depend_on_later_samples(held_joint):
     time = np.arange(0, 6, 0.004)
     whole, start = (held_joint(part, np.sin(20 * part)).estimate for part in (time, time[:900]))
-    assert np.array_equal(whole[:900], start)
+    np.testing.assert_allclose(whole[:900], start, rtol=0, atol=1e-12)  # rounding, by chunks
 
 
 @pytest.mark.parametrize("velocity", ["measured", "derived"])

@@ -73,7 +73,7 @@ def test_a_dead_observer_leaves_the_classical_loop(rig, kind):
         return 3 + 2 * math.sin(math.tau * 3 * t)
 
     joint = rig(kind, push=push)
-    joint.run(1.2)
+    joint.run(2.0)
     last = joint.loop.estimate
     assert last.frequencies[0]
     joint.loop.step = lambda *sample: joint.controller.step(*sample, last)

@@ -45,8 +45,15 @@ def test_what_the_queue_has_no_room_for_is_counted(graph, parameter_file, tmp_pa
 def test_a_run_on_a_robot_leaves_a_finished_bag(graph, parameter_file, spawn, tmp_path, number):
     path, bag = parameter_file({"command.safe": [0.25, -0.5]}), tmp_path / "bag"
     applied = graph.collect(JointState, "/erdo/controller/applied")
+    diagnostics = graph.collect(DiagnosticArray, "/diagnostics")
+
+    def is_recording_the_loop():  # and not only the states, which it discovers first
+        values = [pair for each in diagnostics for status in each.status for pair in status.values]
+        recorded = max((int(pair.value) for pair in values if pair.key == "recorded"), default=0)
+        return recorded > 3 * len(applied) > 90
+
     run = spawn("-m", "erdo_ros", "run", path, "--record", bag)
-    graph.until(lambda: len(applied) > 30, each=lambda: graph.publish_state(time.time(), (0, 0)))
+    graph.until(is_recording_the_loop, each=lambda: graph.publish_state(time.time(), (0, 0)))
     run.send_signal(number)
     status = run.wait(60)
     graph.until((bag / "metadata.yaml").exists)

@@ -114,9 +114,10 @@ class _BagReading:
         return self._tracks.setdefault(content.topic.name, Track(content.topic, keys, width))
 
     def _input_kind(self, source: Content) -> str:
-        """What `Track` calls the input in a topic. An array's values all go by "effort"."""
-        kinds = {TRACKING: "reference", JOINT_STATE: "position"}
-        return kinds.get(source.topic.type, "effort") if self._request.set_points else "effort"
+        """What `Track` calls the input in a topic. An array's values, and ours, go by "effort"."""
+        if not self._request.set_points or source.topic.name.endswith(APPLIED):
+            return "effort"
+        return {TRACKING: "reference", JOINT_STATE: "position"}.get(source.topic.type, "effort")
 
     def _command_names(self, source: Content) -> Sequence[str]:
         assumed = command_names(source, self._state, self._driven) or self._driven

@@ -27,6 +27,7 @@ CANCELLING = 3.0  # times the window's RMS: so large a tone only cancels another
 # Close tones raise each other's floor, so among a spectrum's first cycles a peak of less
 # prominence is worth a try, if it has this share of the largest tone's amplitude.
 _WORTH_A_TRY, _CROWDED_CYCLES, _SLIGHT = 6.0, 40.0, 0.1
+_TREND = 0.4  # cycles in the window, with fewer of which a tone is only a trend
 _DYNAMIC_RANGE = 5e-3  # of what is searched; a smaller tone waits until the rest is cancelled
 _NEGLIGIBLE = 1e-3  # of the whole disturbance
 _TAKEN_UP = 0.01  # of a tracked tone: so small a miss beside it needs no search
@@ -201,7 +202,7 @@ class ModelOrder:
     def _is_usable(self, peak: Tone) -> bool:
         """Where the two kinds cannot be told apart, only the one in time is."""
         return (
-            self.fitter.cycles(peak) > 0.4  # with fewer it is the trend
+            self.fitter.cycles(peak) > _TREND
             and not (peak.is_order and self.scope.in_time and self.window.wobble(peak.rate) < SAME)
             and self.scope.is_allowed(self.window.frequency(peak), peak.amplitude)
         )
@@ -209,7 +210,8 @@ class ModelOrder:
     def _try_other_kinds(self, fit: Fit) -> Step:
         """While the speed changes little, a peak does not tell an order from a tone in time."""
         scope, window = self.scope, self.window
-        if not (scope.in_time and scope.max_order and window.keeps_direction):
+        has_moved = self.fitter.cycles(Tone(scope.max_order, True)) > _TREND
+        if not (scope.in_time and has_moved and window.keeps_direction):
             return fit
         tones = []
         for tone, (twin, leaning) in zip(fit.tones, self.fitter.other_kinds(fit), strict=True):

@@ -7,6 +7,8 @@ from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
+from numpy.linalg import LinAlgError
+
 from erdo_ros.observer.periodic.model_order import HELD_OUT, ModelOrder, Scope
 from erdo_ros.observer.periodic.stack import FEWEST_ENTRIES, HistoryStack, Level, Window
 from erdo_ros.observer.periodic.tone import Tone
@@ -131,7 +133,10 @@ class Search:
                 break
             window = self._window(span)
             if self._is_current(window):
-                finding = yield from self._search_window(window, span, is_settled)
+                try:
+                    finding = yield from self._search_window(window, span, is_settled)
+                except (ArithmeticError, LinAlgError):  # a degenerate window must not stop the loop
+                    continue
                 self.finding = finding if finding.tones and self._is_current(window) else None
                 self.has_run = True
         self.slices = None

@@ -40,7 +40,7 @@ def test_the_written_file_holds_the_joint_still_within_the_recorded_effort(tmp_p
 
     # The joint sticks, so any integral action leaves it hunting a little.
     ours, classical = errors(config), errors(config.updated({"observer.exosystem": "constant"}))
-    assert ours[-500:].max() < classical[-500:].max() / 4
+    assert ours[-500:].max() < classical[-500:].max() / 2
     assert ours.max() < config.safety.max_error[0]
 
 

@@ -33,7 +33,7 @@ class Pid:
         self._period, self._joints = 1 / config.plant.rate, read_mechanics(config)
         limits = per_joint("command.limit", config.command.limit, config.model.joints, math.inf)
         self._limits = limits.tolist()
-        step = config.plant.encoder_step
+        step = max(config.plant.encoder_step, math.sqrt(12) * config.plant.position_noise)
         kicks = [STEP_SHARE * limit / step if step else math.inf for limit in self._limits]
         self.gains = [
             design_pid(joint, self._period, true_delay(config), kick, peak)

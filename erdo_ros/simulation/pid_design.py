@@ -157,7 +157,12 @@ def _largest_gain(loops: ComplexArray, most: Array, peak: float) -> Array:
     order = enters.argsort(axis=1)
     enters, leaves = np.take_along_axis(enters, order, 1), np.take_along_axis(leaves, order, 1)
     cleared = np.maximum.accumulate(leaves, axis=1)
-    tops = np.minimum(enters, most)
+    # Past the last gain that touches the bound, the grid no longer shows what the loop does.
+    tops = (
+        np.where(np.isfinite(enters), enters, 0.0)
+        if np.isinf(most).any()
+        else np.minimum(enters, most)
+    )
     tops[:, 1:] *= tops[:, 1:] > cleared[:, :-1]
     tops = -np.sort(-tops, axis=1)[:, :3]
     # Nyquist's criterion: the crossings of the real axis left of -1 have to cancel.

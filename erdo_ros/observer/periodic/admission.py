@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -61,8 +62,7 @@ class Admission:
 
     def widest_share(self, frequencies: Array) -> Array:
         """Of `observer.tone_bandwidth`, for tones at these frequencies, one row a channel."""
-        is_known = self._is_tuned | (np.abs(frequencies) <= _SURELY_RIGID)
-        return np.where(is_known, WIDEST, 1.0) * self._caution[:, None]
+        return np.where(self.may_ring(np.abs(frequencies)), 1.0, WIDEST) * self._caution[:, None]
 
     def look_for_steps(self, angles: Array, bends: Array) -> None:
         """At any speed, the second differences of an encoder's counts are whole counts."""
@@ -79,7 +79,7 @@ class Admission:
         """`frequency` is in rad/s, and `amplitude` as the stack shows it."""
         stiffness = self._inertia[channel] * frequency**2 if self._takes_efforts else 1.0
         step = self._encoder_step[channel]
-        largest = _LARGEST[self._may_ring(frequency)] * self._limit[channel]
+        largest = _LARGEST[bool(self.may_ring(frequency))] * self._limit[channel]
         return (
             self._band[0][channel] <= frequency <= self._band[1][channel]
             and stiffness * (step if step < math.inf else 0.0) < amplitude < largest
@@ -94,13 +94,14 @@ class Admission:
         length = max([_FIRST_BAN * _BAN_GROWTH**ran_away, *repeats])
         if ran_away:
             self._caution[channel] = max(_CAUTION * self._caution[channel], _LEAST_CAUTION)
-        if ran_away and self._may_ring(frequency):
+        if ran_away and self.may_ring(frequency):
             lowest, highest = max(frequency / 2, _SURELY_RIGID), math.inf
             length = max(length, _RUNAWAY_BAN)
         bans.append(_Ban(lowest, highest, now, length))
 
-    def _may_ring(self, frequency: float) -> bool:
-        return not self._is_tuned and bool(frequency > _SURELY_RIGID)
+    def may_ring(self, frequency: Array | float) -> Any:
+        """Whether the joint may have a resonance near this frequency, or near each of these."""
+        return frequency > (math.inf if self._is_tuned else _SURELY_RIGID)
 
     def _bans_at(self, channel: int, frequency: float) -> list[_Ban]:
         return [ban for ban in self._bans[channel] if ban.lowest <= frequency <= ban.highest]

@@ -26,6 +26,8 @@ _SLICES, _ALL_SLICES = 250.0, 600.0
 _REVIEW = 0.09  # s between two additions to the stack
 _MOST_FORGETTING = 0.26  # in one block
 _GRACE = 3.0  # time constants, in which a tone of known rate finds its phasor
+_SETTLED = 0.7  # s; a fit that explains all is better than tracking through its own transient
+_KIN = 0.1  # of its frequency: a new tone so near an old one carries it on
 _FAINTEST = 0.03  # of the rigid model's answer to an effort; with less a tone is out of reach
 
 
@@ -113,7 +115,8 @@ class Learner:
 
     def _watch(self) -> Iterator[None]:
         tracker, monitor, now = self.tracker, self._monitor, self.tracker.time
-        fails, runs_away = monitor.watch(tracker, self._step)
+        may_ring = self._admission.may_ring(np.abs(tracker.frequency))
+        fails, runs_away = monitor.watch(tracker, self._step, may_ring)
         self._failures = [(*at, runs_away[at]) for at in zip(*fails.nonzero(), strict=True)]
         for index in (monitor.surprised | monitor.louder).nonzero()[0].tolist():
             search, is_tracking = self._searches[index], bool(tracker.rate[index].any())
@@ -175,6 +178,7 @@ class Learner:
     def _install(self, index: int, finding: Finding) -> None:
         tracker, before = self.tracker, self.tracker.tones(index)
         running = np.abs(tracker.frequency[index, list(before)])
+        sizes = self._monitor.size[index, list(before)]
         for place in before.keys() & finding.replaced:
             tracker.remove(index, place)
         for tone in sorted(finding.tones, key=lambda tone: -tone.amplitude):
@@ -184,10 +188,15 @@ class Learner:
                     return
                 tracker.remove(index, smallest)
             place = tracker.add(index, tone)
-            self._monitor.admit(tracker, index, place, grace=0.0)
-            is_new = (abs(running - abs(tracker.frequency[index, place])) > self._bandwidth).all()
+            frequency = abs(tracker.frequency[index, place])
+            # Near a resonance that is not known, a refit would hide that a tone runs away.
+            is_kin = (abs(running / frequency - 1) < _KIN) & self._admission.may_ring(frequency)
+            size = sizes[is_kin].max() if is_kin.any() else math.inf
+            self._monitor.admit(tracker, index, place, 0.0, size)
+            is_new = (abs(running - frequency) > self._bandwidth).all()
             if is_new and not self._path.sampling.differences:
                 tracker.faded_in[index, place] = tracker.time + FADE
             self._anchors.drop(index, place)
             self._searches[index].note_installation(tracker.time, finding)
-            tracker.expect_transient(index, finding.gain, TRANSIENT * (not self._is_tuned))
+            hold = _SETTLED if finding.is_complete else TRANSIENT
+            tracker.expect_transient(index, finding.gain, hold * (not self._is_tuned))

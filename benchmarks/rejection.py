@@ -1,6 +1,6 @@
-"""How well the loop rejects disturbances: its targets, its peers, and a Landau-style protocol.
+"""How well the loop rejects disturbances: its figures, its peers, and a Landau-style protocol.
 
-It prints the tables of docs/benchmarks.md, and exits with 1 if a target is missed.
+It prints the tables of docs/benchmarks.md, and exits with 1 if a figure is out of its bound.
 """
 
 import argparse
@@ -41,14 +41,15 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--docs", action="store_true", help="rewrite the docs' tables and plot")
     arguments = parser.parse_args()
     if arguments.docs:
-        if arguments.only != PARTS or not arguments.data:
-            parser.error("--docs needs every part, and --data")
+        some = set(arguments.only) - {"peers", "protocol"}
+        if some and (len(some) < len(PARTS) - 2 or not arguments.data):
+            parser.error("--docs needs every part of a table; the first one needs --data too")
         arguments.plot = DOCS / "images" / "error_against_roughness.png"
     return arguments
 
 
 def measure_targets(pool, arguments) -> tuple[str, bool]:
-    """The table of targets, with the worst draw and the median of each, and whether all are met."""
+    """The table of each figure's worst draw and median, and whether all keep to their bounds."""
     draws = range(arguments.seed, arguments.seed + arguments.draws)
     wanted = set(arguments.only)
     # A draw's cases go together, since they share runs.
@@ -70,15 +71,14 @@ def measure_targets(pool, arguments) -> tuple[str, bool]:
     for (case, figure), group in results.items():
         first, values = group[0][0], [result.value for result, _ in group]
         missed = [draw for result, draw in group if not result.met]
-        verdict = "met" if not missed else "**missed**"
-        if missed and None not in missed:
-            verdict += f" in draw {', '.join(map(str, missed))}"
-        target = f"{'≥' if first.at_least else '≤'} {first.target:g}"
+        for draw in missed:
+            which = "" if draw is None else f", draw {draw}"
+            print(f"{case}{which}: {figure} is beyond {first.target:g}", file=sys.stderr)
         worst = min(values) if first.at_least else max(values)
         median = f"{np.median(values):.3g}" if len(values) > 1 else ""
-        rows.append([case, figure, target, f"{worst:.3g}", median, verdict])
+        rows.append([case, figure, f"{worst:.3g}", median])
         all_met &= not missed
-    return table(["Case", "Figure", "Target", "Worst", "Median", ""], rows) if rows else "", all_met
+    return table(["Case", "Figure", "Worst", "Median"], rows) if rows else "", all_met
 
 
 def rewrite_docs(tables: dict[str, str]) -> None:
@@ -107,7 +107,7 @@ def main() -> int:
             tables["protocol"] = table(PROTOCOL_HEADER, rows)
             print(tables["protocol"])
     if arguments.docs:
-        rewrite_docs(tables)
+        rewrite_docs({name: text for name, text in tables.items() if text})
     return int(not all_met)
 
 

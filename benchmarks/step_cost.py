@@ -86,10 +86,10 @@ def main() -> int:
         ("70 joints: mean", large.mean(), ours.mean(), "our mean for 7", 10),
     ]
     rows = [
-        [name, f"{value:.0f}", f"{beside}, {base:.0f}", f"{value / base:.1f}", f"≤ {target}"]
-        for name, value, base, beside, target in figures
+        [name, f"{value:.0f}", f"{beside}, {base:.0f}", f"{value / base:.1f}"]
+        for name, value, base, beside, _ in figures
     ]
-    print(table(["Step", "µs", "Beside, µs", "Ratio", "Bound"], rows))
+    print(table(["Step", "µs", "Beside, µs", "Ratio"], rows))
     print(f"\nRMS error at the end: {error:.1e} with 7 joints, {large_error:.1e} with 70.")
     print(f"pyadrc's median for 70 joints: {np.median(large_theirs):.0f} µs.")
     return int(any(value > target * base for _, value, base, _, target in figures))

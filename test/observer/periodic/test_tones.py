@@ -85,7 +85,8 @@ def test_a_tone_that_only_a_wrong_inertia_causes_is_cancelled_too():
     moving = {"plant.inertia": [1.4], "reference.amplitude": [0.1], "reference.frequency": [1.1]}
     run, ratio = error_ratio(servo(8.0, moving, [4.1]), CLASSICAL, 6.0)
 
-    assert last_tones(run) == pytest.approx([1.1, 4.1], abs=0.01)
+    assert last_tones(run)[:2] == pytest.approx([1.1, 4.1], abs=0.01)
+    assert sum(run.snapshots[-1][1].amplitudes[0][2:]) < 0.02
     assert ratio < 0.05
 
 

@@ -110,6 +110,18 @@ def freed(joint: Joint, damping: float, caution: float = 1.0) -> Joint:
     return replace(joint, inertia=inertia, damping=damping, response=response)
 
 
+def undamped(joint: Joint) -> Joint:
+    """With no more damping in its first resonance than a spring has of its own.
+
+    A motor that sticks behind a soft spring damps it, though the fit shows no viscous friction.
+    """
+    for pole in joint.resonances()[:1].tolist():
+        ratio = min(damping_ratio(pole), _BARE_DAMPING)
+        bare = abs(pole) * complex(-ratio, math.sqrt(1 - ratio**2))
+        joint = replace(joint, response=_with_pole(joint.response, pole, bare))
+    return joint
+
+
 def _with_pole(response: Response, old: complex, new: complex) -> Response:
     """With one pair of poles moved, and the zeros and the gain at 0 Hz as they were."""
     if abs(new - old) < 1e-9 * abs(old):

@@ -14,7 +14,7 @@ from erdo_ros.tuning.design import Demands, design_feedback
 from erdo_ros.tuning.efforts import Efforts
 from erdo_ros.tuning.experiment import Experiment
 from erdo_ros.tuning.fit import Fit, fit_lines
-from erdo_ros.tuning.friction import CAUTION, coulomb_of_sweep, freed, viscous_part
+from erdo_ros.tuning.friction import CAUTION, coulomb_of_sweep, freed, undamped, viscous_part
 from erdo_ros.tuning.joint import Joint
 from erdo_ros.tuning.lines import Lines, encoder_step, resolution
 from erdo_ros.tuning.slices import finish
@@ -92,7 +92,7 @@ def conclude(config: Config, model: Mechanism, experiment: Experiment) -> Tuning
         joints[index] = _without_coulomb(measured, findings.stages[-2:], model, index)
         # With Coulomb friction, the damping depends on how the joint moves: from all to none.
         rubs = joints[index] is not measured
-        others = (measured.joint, freed(measured.joint, 0.0, CAUTION)) * rubs
+        others = (measured.joint, undamped(freed(measured.joint, 0.0, CAUTION))) * rubs
         feedbacks.append(
             _designed(joints[index], driver.spare[index], replace(demands, others=others))
         )

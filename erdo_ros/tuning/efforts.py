@@ -146,10 +146,10 @@ class Efforts(Driver):
                 self._friction[joint], self.verdict = 0.0, self._wrong_sign(joint)
             if len(hold.ringing) >= _MOST_RINGINGS:
                 raise TuningError(
-                    f"{self._model.joints[joint]} keeps oscillating at about "
-                    f"{hold.ringing[-1] / math.tau:.3g} Hz under the gentlest loop that keeps it "
-                    "in its travel. Check model.inertia, command.delay and its sensor's noise, "
-                    "or allow more in tune.travel"
+                    f"the command of {self._model.joints[joint]} keeps swinging, last at about "
+                    f"{hold.ringing[-1] / math.tau:.3g} Hz, under the gentlest loop that keeps it "
+                    "in its travel: the joint oscillates, or its sensor's noise is too large. "
+                    "Check model.inertia and command.delay, or allow more in tune.travel"
                 )
 
     def _wrong_sign(self, joint: int) -> str:

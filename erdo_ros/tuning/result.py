@@ -9,6 +9,7 @@ from erdo_ros.control.tuned_feedback import Feedback
 from erdo_ros.errors import TuningError
 from erdo_ros.models import Mechanism
 from erdo_ros.models.response import Response
+from erdo_ros.observer.periodic.stack import HistoryStack
 from erdo_ros.tuning.coupling import common_scale, coupling_matrix, extreme_modes
 from erdo_ros.tuning.design import Demands, design_feedback
 from erdo_ros.tuning.efforts import Efforts
@@ -77,8 +78,11 @@ def conclude(config: Config, model: Mechanism, experiment: Experiment) -> Tuning
         else finish(fit_lines(each, period, delay, is_rigid, fixed=True))
         for each, fit in zip(lines, fits, strict=True)
     ]
+    highest = HistoryStack(1, period, config.history.span).highest_frequency
     joints = [
-        _measured(name, lines[index], fits[index], driver.findings[index].stages[-1], index)
+        _measured(
+            name, lines[index], fits[index], driver.findings[index].stages[-1], index, highest
+        )
         for index, name in enumerate(model.joints)
     ]
     if not isinstance(driver, Efforts):
@@ -111,7 +115,10 @@ def conclude(config: Config, model: Mechanism, experiment: Experiment) -> Tuning
     return Tuning(config, tuple(joints), delay, experiment.time, scale)
 
 
-def _measured(name: str, lines: Lines, fit: Fit, stage: Stage, index: int) -> TunedJoint:
+def _measured(
+    name: str, lines: Lines, fit: Fit, stage: Stage, index: int, highest: float
+) -> TunedJoint:
+    """`highest` is the frequency up to which the learner finds tones, in Hz."""
     joint = fit.joint
     _refuse_poor(name, lines, fit)
     if joint.inertia is None:
@@ -120,7 +127,7 @@ def _measured(name: str, lines: Lines, fit: Fit, stage: Stage, index: int) -> Tu
             direct, residues = joint.response.direct / level, joint.response.residues / level
             joint = replace(joint, response=Response(direct, joint.response.poles, residues))
     uncertainty = Uncertainty(lines, joint)
-    if (band := uncertainty.band()) is None:
+    if (band := uncertainty.band(highest)) is None:
         raise TuningError(f"the measurement of {name} is too poor: its phase is known nowhere")
     positions = stage.column(POSITION, index)
     steps = encoder_step(positions), resolution(positions)

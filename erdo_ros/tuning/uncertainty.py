@@ -37,7 +37,7 @@ class Uncertainty:
         size = np.abs(self._joint(rates))
         return self._at(rates, self._share) * size + _HIDDEN * self._at(rates, self._floor)
 
-    def band(self) -> tuple[float, float] | None:
+    def band(self, most: float = math.inf) -> tuple[float, float] | None:
         """The lowest and the highest frequency, in Hz, of the lines whose phase can be trusted."""
         rates, size = self._rates, np.abs(self._joint(self._rates))
         is_known = local_median(1.0 * (self._share * size + self._floor < _CANCELS * size), 3) > 0
@@ -45,6 +45,7 @@ class Uncertainty:
         is_mass = self._joint.inertia is not None
         is_open = is_mass or abs(self._joint.response(0.0)) > _FAINT * size.max()
         is_known &= is_mass | (size > _FAINT * size.max())
+        is_known &= rates <= math.tau * most
         if not is_known.any():
             return None
         lowest, highest = rates[is_known][[0, -1]] / math.tau

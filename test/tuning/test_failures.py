@@ -15,7 +15,8 @@ def refused(run, cause, tmp_path):
     with pytest.raises(TuningError, match=cause):
         run.tuner.save(tmp_path / "tuned.yaml", tmp_path / "tuned.html")
     assert not list(tmp_path.iterdir())
-    safe = list(run.rough.command.safe or [0.0])
+    holds = run.tuner.model.takes_positions
+    safe = run.command[-2].tolist() if holds else list(run.rough.command.safe or [0.0])
     assert run.command[-1].tolist() == safe
     assert run.tuner.step(99.0, np.zeros(len(run.tuner.model.measured_fields))).tolist() == safe
     assert (np.abs(run.command) <= run.rough.command.limit).all()
@@ -56,8 +57,14 @@ def test_states_that_fail(fault, cause, drive, tmp_path):
 
 
 def test_a_drowned_measurement_is_refused_with_its_cause(drive, tmp_path):
-    rough = FLEXIBLE.updated({"plant.rate": 200.0, "plant.position_noise": 0.008})
+    noisy = {"plant.rate": 125.0, "plant.position_noise": 0.01, "controller.max_correction": [1e-3]}
+    rough = catalogue.position_case("flexible").updated(noisy)
     refused(drive(rough), "too poor.*sensor's noise", tmp_path)
+
+
+def test_a_sensor_too_noisy_to_hold_the_joint_by_is_named(drive, tmp_path):
+    rough = FLEXIBLE.updated({"plant.rate": 200.0, "plant.position_noise": 0.008})
+    refused(drive(rough), "swinging.*sensor's noise", tmp_path)
 
 
 @pytest.mark.parametrize("seed", [7, 74, 249, 313, 420])

@@ -171,6 +171,11 @@ class HistoryStack:
             span *= _RATIO
             self.levels.append(Level(channels, self.levels[-1], _RATIO, span))
 
+    @property
+    def highest_frequency(self) -> float:
+        """That it can show, in Hz."""
+        return BAND / self.levels[0].spacing
+
     def extend(self, samples: Array) -> None:
         for level in self.levels:
             samples = level.extend(samples)

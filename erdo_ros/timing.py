@@ -14,6 +14,7 @@ _FIRST_STEPS = 5
 _LONGEST_PERIOD = 60.0  # s
 _RESTART_JUMP = 0.5  # s; a stamp further back than this is not just a late message
 RESTART_RUN = 20  # ordered stamps in a row that prove a smaller jump back
+_INSTANT = 1e-13  # s: a hold that begins so near an edge begins on it
 _MAX_HELD = 65_536
 
 
@@ -134,6 +135,15 @@ class HeldSignal:
         once.append(before)
         twice.append(0.5 * before * before)
         return np.array((once, twice)).dot(self._values[first : first + len(once)])
+
+    def integral(self, start: float, end: float) -> Array:
+        """The first row of `integrals`."""
+        times = self._times
+        first = bisect_right(times, start + _INSTANT) - 1
+        if first + 1 < len(times) and times[first + 1] < end - _INSTANT:
+            return self.integrals(start, end)[0]
+        self._needed_from = start
+        return self._values[first] * (end - start)
 
     def _make_room(self) -> None:
         times = self._times

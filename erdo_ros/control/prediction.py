@@ -79,7 +79,7 @@ class MotionPredictor:
         change, self._motion = measured[-1] - self._motion[-1], measured
         if len(measured) == 1:
             change = self._model.short_way(change)
-        return change - self._drives.integrals(t - step, t)[0]
+        return change - self._drives.integral(t - step, t)
 
     def ahead(self, t: float) -> Motion:
         """The motion one delay after the newest sample, which is stamped t."""

@@ -6,12 +6,13 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
-from erdo_ros.arrays import Array, ComplexArray, Mask, row_sums
+from erdo_ros.arrays import Array, ComplexArray, Mask
 from erdo_ros.errors import SampleError
 
 _MATRIX, _TONES, _ANGLE, _MIXED = 1, 2, 3, 4
@@ -239,21 +240,23 @@ class ToneEstimate(Estimate):
             return np.zeros(len(self._bias))
         half = 0.5 * (end - start)
         lead, speed = start - self._origin + half, self._speed
-        turning, orders, shares = _block_terms(
+        terms = _block_terms(
             self._rates.tobytes(),
             len(self._bias),
             None if speed is None else speed.tobytes(),
             None if self._is_order is None else self._is_order.tobytes(),
             (half + _TICK / 2) // _TICK,
         )
-        turns = turning * lead
-        if position is not None and speed is not None and self._angle is not None:
-            ahead = position - self._angle - speed * lead
-            ahead += half * (speed if velocity is None else velocity)
-            if math.hypot(*ahead.tolist()) > math.pi:  # an encoder that wraps, not a motion
-                ahead -= math.tau * np.round(ahead / math.tau)
-            turns += orders * ahead[:, None]
-        return row_sums(np.multiply(np.exp(turns), self._phasors, order="C").view(float) * shares)
+        if position is None or speed is None or self._angle is None:
+            turns = terms.frequencies * lead
+        else:
+            travel = position - self._angle + half * (speed if velocity is None else velocity)
+            if math.hypot(*travel.tolist()) > math.pi:  # an encoder may have wrapped
+                travel -= math.tau * np.round((travel - speed * lead) / math.tau)
+            turns = terms.orders * travel.astype(complex).repeat(len(terms.ones))
+            turns += terms.in_time * lead
+        shown = (np.exp(turns) * self._phasors.ravel()).real * terms.shares
+        return shown.reshape(self._rates.shape).dot(terms.ones)
 
     def _orders(self) -> Array:
         return self._rates * (self._angle is not None if self._is_order is None else self._is_order)
@@ -311,23 +314,36 @@ class ToneEstimate(Estimate):
         return np.concatenate((header, *tones, self._bias, *motion, (self._origin,)))
 
 
+class _Terms(NamedTuple):
+    """Flat, since numpy is slow to broadcast. The first three are times j.
+
+    Attributes:
+        in_time: the frequencies, but zero for an order.
+        shares: what a mean leaves of each tone.
+        ones: as many as a channel has places.
+    """
+
+    frequencies: ComplexArray
+    in_time: ComplexArray
+    orders: ComplexArray
+    shares: Array
+    ones: Array
+
+
 @functools.lru_cache(maxsize=16)
 def _block_terms(
     rates: bytes, channels: int, speed: bytes | None, is_order: bytes | None, ticks: float
-) -> tuple[ComplexArray, ComplexArray, Array]:
-    """j times each frequency and each order, and what a mean leaves of each tone.
-
-    That is one share for its real part, and zero for its imaginary one. The mean reaches `ticks`
-    to either side. Sample after sample asks for the same.
-    """
-    table = np.frombuffer(rates).reshape(channels, -1)
-    orders = table * (speed is not None)
+) -> _Terms:
+    """The mean reaches `ticks` to either side. Sample after sample asks for the same."""
+    table = np.frombuffer(rates)
+    places, orders = len(table) // channels, table * (speed is not None)
     if is_order is not None:
-        orders *= np.frombuffer(is_order, dtype=bool).reshape(table.shape)
+        orders *= np.frombuffer(is_order, dtype=bool)
+    frequencies = in_time = table - orders
     if speed is not None:
-        table = table + orders * (np.frombuffer(speed)[:, None] - 1.0)
-    shares = _sinc(table * (ticks * _TICK)).astype(complex).view(float)
-    return table.astype(complex) * 1j, orders.astype(complex) * 1j, shares
+        frequencies = in_time + orders * np.frombuffer(speed).repeat(places)
+    shares = _sinc(frequencies * (ticks * _TICK))
+    return _Terms(1j * frequencies, 1j * in_time, 1j * orders, shares, np.ones(places))
 
 
 def _sinc(widths: Array) -> Array:

@@ -72,7 +72,7 @@ class AffineRegressor(Regressor):
 
     def step(self, start: float, end: float, x: Array) -> Impulse:
         step = end - start
-        u = self._commands.integrals(start, end)[0] / step
+        u = self._commands.integral(start, end) / step
         change = self._model.difference(x, self._x)
         f, g = self._model.step_means(self._x, self._x + change, step, u)
         self._x = x
@@ -152,7 +152,7 @@ class MeasuredRegressor(MechanismRegressor):
         back = lag if self._is_command else 0.0
         q, v = x[: self._count], x[self._count :]
         momentum, drift = self._model.momentum(q, v), self._drift_at(q, v, step)
-        command = self._commands.integrals(start - back, end - back)[0]
+        command = self._commands.integral(start - back, end - back)
         response = momentum - self._momentum
         value = response - command - 0.5 * step * (drift + self._drift)
         self._momentum, self._drift, angle = momentum, drift, None
@@ -201,7 +201,7 @@ class SetPointRegressor(MechanismRegressor):
     def step(self, start: float, end: float, x: Array) -> Impulse:
         step, q = end - start, x[: self._count]
         back = 0.5 * self._travel_to(q)
-        set_point = self._commands.integrals(start, end)[0] / step
+        set_point = self._commands.integral(start, end) / step
         gap, angle = self._model.short_way(q - back - set_point), self._angle - back
         return Impulse(
             step * gap, step, end - 0.5 * step, step, step * angle, step * (angle - gap), angle

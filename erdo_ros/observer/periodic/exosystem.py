@@ -110,7 +110,6 @@ class PeriodicExosystem(Exosystem):
         batch, learner = buffer.take(), self._learner
         blocks = list(buffer.blocks(batch, self._oscillators))
         for block in blocks:
-            yield
             yield from learner.learn(block)
         self._take_tones()
         if not is_usable(self._phasors.view(float).ravel()):  # absurd input has broken a loop

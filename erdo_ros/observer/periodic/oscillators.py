@@ -33,7 +33,8 @@ class Oscillators:
         """The phasors. For many samples, `time` has two more axes of length 1, and `angle` one."""
         turns = self._time_rates * (time - self._time)
         if self.is_order is not None:
-            turns += self._orders * (angle - self._angle)[..., None]
+            travel = (angle - self._angle).astype(complex).repeat(len(self._ones))
+            turns += self._orders * travel.reshape(turns.shape)  # numpy is slow to broadcast
         if self._faded_in is None or is_whole:
             return self._phasors * np.exp(turns)
         left = np.clip((self._faded_in - time) / FADE, 0.0, 1.0)

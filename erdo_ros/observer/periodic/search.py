@@ -20,7 +20,7 @@ TRANSIENT = 0.3
 _UNSETTLED = 3.0  # s after a change, in which the tracked tones are in doubt
 _SEARCHES_A_WINDOW = 16  # just after a change
 _BACK_OFF = 5.0  # slices: the wait between searches is this many times the age squared
-_LONGEST_WAIT = 1.0  # s, or half of a longer window
+_LONGEST_WAIT = 2.0  # s, or half of a longer window
 _EVIDENCE = 0.25  # of a window: the least that must have come since a change, to be judged by
 _TWINS = (0.2, 0.05)  # rad/s, and orders: two tones as near as this have locked on the same one
 

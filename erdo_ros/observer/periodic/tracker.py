@@ -162,7 +162,6 @@ class Tracker:
             gram, pull, power = self._correlate(weighted, places[:, -1], step)
             self._forget(step, wanted, widest)
             self._prime(power, np.abs(places[:, -1]) / step)
-            yield
             shyness = (noise / _NOISY) ** 2
             self._apply(self._solve(gram, pull, shyness), places[:, -1])
             self.chirp = self.chirp / (1.0 + step * _CHIRP_LEAK * np.minimum(shyness, 1.0))

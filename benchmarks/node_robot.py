@@ -1,12 +1,12 @@
 """Rejection and safety against a simulated robot that runs free at 250 Hz in another process.
 
-    python benchmarks/node_robot.py [joints faults assist arm position_arm]
+    python benchmarks/node_robot.py [joints faults assist arm flexible position_arm]
 
 The observer and the controller each have a process, as under `robot.launch.py`. An error is the
 median RMS of five 2 s windows, taken from the plant's true positions. In brackets is the ratio of
 the best windows: where it is far higher, the machine stalled during most of them. The robot has
-real-time priority, since a real one does not stall. `position_arm` is first tuned over its topics,
-and its error is the RMS over whole goals of the action.
+real-time priority, since a real one does not stall. `flexible` and `position_arm` are first tuned
+over their topics. The latter's error is the RMS over whole goals of the action.
 """
 
 import argparse
@@ -161,36 +161,62 @@ def arm(rig):
     yield compare("arm in MuJoCo: constant / tones", baseline, windows(robot, error), 5)
 
 
+def until(robot, condition):
+    while not condition():
+        yield from robot.cycles(0.1)
+
+
+def tune(rig, robot, rough):
+    """The file that `erdo tune` writes, having measured the robot over its topics."""
+    tuned = rig.folder / "tuned.yaml"
+    tuner = rig.start("-m", "erdo_ros", "tune", rough, "--out", tuned, "--yes")
+    list(until(robot, lambda: tuner.poll() is not None or "The motion is over" in tuner.output()))
+    if tuner.wait():
+        raise SystemExit(tuner.output())
+    rig.spin(0.1)
+    return tuned
+
+
+def flexible(rig):
+    config = load_config("flexible", TIMING)
+    robot = Robot(rig, config)
+    tuned = tune(rig, robot, rig.robot_file(config))
+
+    def holding(*options):
+        robot.restart()
+        nodes = [rig.start_node(name, tuned, *options) for name in ("controller", "observer")]
+        robot.wait_for(2)
+        errors = windows(robot)
+        stop(*nodes)
+        rig.spin(0.1)  # for the safe commands
+        return errors
+
+    baseline = holding("--set=observer.exosystem=constant")
+    yield compare("flexible, tuned over topics: constant / auto", baseline, holding(), 10)
+
+
 def position_arm(rig):
     config = load_config("position_arm", {"reference.amplitude": [0.0] * 6, "state.timeout": 0.5})
-    rough, tuned = rig.robot_file(config), rig.folder / "tuned.yaml"
+    rough = rig.robot_file(config)
     robot, errors = Robot(rig, config), tracking(rig)
     trip = {"joints": config.model.joints, "start": robot.u.tolist(), **TRIP}
     rig.provide_control_msgs()
-
-    def until(condition):
-        while not condition():
-            yield from robot.cycles(0.1)
 
     def along_goals(path):
         robot.restart()
         nodes = [rig.start_node(name, path) for name in ("controller", "observer")]
         robot.wait_for(2)
         client = rig.start_goals(**trip)
-        list(until(lambda: client.output().count("code") >= LEARNING_GOALS))
+        list(until(robot, lambda: client.output().count("code") >= LEARNING_GOALS))
         last = LEARNING_GOALS + SCORED_GOALS
-        scored = errors(robot, until(lambda: client.output().count("code") >= last))
+        scored = errors(robot, until(robot, lambda: client.output().count("code") >= last))
         if set(client.output().splitlines()) != {"code 0: arrived"}:
             raise SystemExit(client.output())
         stop(client, *nodes)
         rig.spin(0.1)  # for the parting set points
         return scored
 
-    tuner = rig.start("-m", "erdo_ros", "tune", rough, "--out", tuned, "--yes")
-    list(until(lambda: tuner.poll() is not None or "The motion is over" in tuner.output()))
-    if tuner.wait():
-        raise SystemExit(tuner.output())
-    rig.spin(0.1)
+    tuned = tune(rig, robot, rough)
     plain, ours = along_goals(rough), along_goals(tuned)
     print("joint by joint:", (rms(plain, axis=0) / rms(ours, axis=0)).round(1))
     factor = rms(plain) / rms(ours)
@@ -199,7 +225,7 @@ def position_arm(rig):
 
 
 def main():
-    cases = {case.__name__: case for case in (joints, faults, assist, arm, position_arm)}
+    cases = {case.__name__: case for case in (joints, faults, assist, arm, flexible, position_arm)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(cases))
     parser.add_argument("--busy", type=int, default=0, help="other processes that never sleep")

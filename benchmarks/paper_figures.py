@@ -1,6 +1,6 @@
 """Redraw the paper's comparison for both of its examples: the gradient law beside replay.
 
-It prints each figure beside its target, and exits with 1 if one is missed.
+It prints the tables of docs/paper.md, and exits with 1 if a figure is out of its bound.
 """
 
 import argparse
@@ -144,19 +144,19 @@ def main() -> int:
         draw(title, runs, paths[scenario])
         columns.append(measure(scenario, runs))
         printed.append(as_printed(scenario, runs["gradient"]))
-    rows, all_met = [], True
+    rows, all_hold = [], True
     for results in zip(*columns, strict=True):
-        name, _, sign, target = results[0]
+        name, _, sign, bound = results[0]
         values = [value for _, value, _, _ in results]
-        met = all(value <= target if sign == "≤" else value >= target for value in values)
-        figures = [f"{value:.3g}" for value in values]
-        rows.append([name, f"{sign} {target:g}", *figures, "met" if met else "**missed**"])
-        all_met &= met
-    print(table(["Figure", "Target", *EXAMPLES.values(), ""], rows))
+        rows.append([name, *(f"{value:.3g}" for value in values)])
+        if not all(value <= bound if sign == "≤" else value >= bound for value in values):
+            print(f"{name}: should be {sign} {bound:g}", file=sys.stderr)
+            all_hold = False
+    print(table(["Figure", *EXAMPLES.values()], rows))
     rows = [[name, *(f"{column[name]:.3g}" for column in printed)] for name in printed[0]]
     print("\n" + table(["As printed", *EXAMPLES.values()], rows))
     print(f"\nPictures: {', '.join(map(str, paths.values()))}")
-    return int(not all_met)
+    return int(not all_hold)
 
 
 if __name__ == "__main__":

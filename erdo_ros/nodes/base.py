@@ -24,6 +24,7 @@ from erdo_ros.models import Model, build_model
 from erdo_ros.nodes.messages import qos, topics
 from erdo_ros.nodes.messages.description import wait_for_description
 from erdo_ros.nodes.messages.diagnostics import OK, WARN, Report
+from erdo_ros.nodes.messages.shortcut import Listener, Outlet, Shortcut
 from erdo_ros.nodes.services.parameters import NodeParameters
 from erdo_ros.nodes.services.sibling import Sibling, owner
 
@@ -66,6 +67,7 @@ class ErdoNode(LifecycleNode):
         self.is_closing = False  # whether its process is ending
         self.lock_step = False
         self.leads_process = False  # whether the process's scheduling is this node's to choose
+        self.shortcut: Shortcut = {}  # shared with its sibling, where both are in one process
         self.failure = ""  # why the last transition failed
         self.sibling: Sibling | None = None
         self._warning = ""
@@ -123,6 +125,21 @@ class ErdoNode(LifecycleNode):
         )
         self._entities.callback(self.destroy_subscription, subscription)
         return subscription
+
+    def outlet(self, message_type: type, topic: str, profile: QoSProfile) -> Outlet:
+        """`advertise`, for a topic that may take the shortcut."""
+        publisher = self.advertise(message_type, topic, profile)
+        return Outlet(publisher, self.shortcut.get(topic, ()), is_kept=self.lock_step)
+
+    def listen_to_sibling(
+        self, message_type: type, topic: str, callback: Listener, profile: QoSProfile
+    ) -> None:
+        """`listen`, for a topic that may take the shortcut."""
+        if (listeners := self.shortcut.get(topic)) is None:
+            self.listen(message_type, topic, callback, profile)
+        else:
+            listeners.append(guarded := self._guarded(callback))
+            self._entities.callback(listeners.remove, guarded)
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         guarded = self._guarded(lambda _: callback())

@@ -78,10 +78,10 @@ class ControllerNode(ErdoNode):
         self._command = self.advertise(command_type, command_topic, self.offer(qos.COMMAND))
         self._publish_command = self._command.handle.publish_raw  # without rclpy's checks of type
         self.at_cleanup(lambda: self._command.wait_for_all_acked(_DELIVERY_PATIENCE))
-        self._applied = self.advertise(JointState, topics.APPLIED, self.offer(qos.RELIABLE))
+        self._applied = self.outlet(JointState, topics.APPLIED, self.offer(qos.RELIABLE))
         newest, state_type = self.delivery(qos.NEWEST), STATE_TYPES[config.state.type]
         self._state = self.listen(state_type, topics.state_topic(config), self._on_state, newest)
-        self.listen(Float64MultiArray, topics.FORECAST, self._on_forecast, newest)
+        self.listen_to_sibling(Float64MultiArray, topics.FORECAST, self._on_forecast, newest)
         if self._mode == "control":
             shown = self.offer(qos.RELIABLE, topics.SIGNAL_PERIOD)
             self._status = self.advertise(JointState, topics.CONTROLLER_STATE, shown)

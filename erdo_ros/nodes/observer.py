@@ -67,8 +67,8 @@ class ObserverNode(ErdoNode):
         self._told_input, self._told_counts = "", [0] * len(model.channels)
         self._told_at, self._told_skipped = -np.inf, 0
 
-        self._forecast = self.advertise(Float64MultiArray, topics.FORECAST, self.offer(qos.NEWEST))
-        self._disturbance = self.advertise(JointState, topics.DISTURBANCE, self.offer(qos.RELIABLE))
+        self._forecast = self.outlet(Float64MultiArray, topics.FORECAST, self.offer(qos.NEWEST))
+        self._disturbance = self.outlet(JointState, topics.DISTURBANCE, self.offer(qos.RELIABLE))
         slow = self.offer(qos.RELIABLE, topics.MODEL_PERIOD)
         self._exosystem = self.advertise(Float64MultiArray, topics.EXOSYSTEM, slow)
         self._tones = self.advertise(Float64MultiArray, topics.TONES, slow)
@@ -77,7 +77,7 @@ class ObserverNode(ErdoNode):
         self._state = self.listen(state_type, topics.state_topic(config), self._on_state, backlog)
         self._player = self.listen(JointState, topics.PLAYED_INPUT, self._on_played, backlog)
         if self.lock_step or config.command.source != "effort":
-            self.listen(JointState, topics.APPLIED, self._on_applied, backlog)
+            self.listen_to_sibling(JointState, topics.APPLIED, self._on_applied, backlog)
         if not self.lock_step and config.command.source != "effort":
             self._command_listener: Subscription | None = None
             self._listen_for_other_commands()
@@ -233,7 +233,7 @@ class ObserverNode(ErdoNode):
         if self._pairing.source != "none":
             # Every sample: an estimate that is held for a few folds its noise into the loop's band.
             self._forecast.publish(encode_array(estimate.to_array()))
-        if self.is_wanted(self._disturbance):
+        if self._disturbance.is_wanted:
             message = self._encode_disturbance(sample.stamp, effort=estimate.disturbance)
             self._disturbance.publish(message)
         self.samples.count += 1

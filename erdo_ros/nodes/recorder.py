@@ -4,7 +4,7 @@ import argparse
 import queue
 import threading
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -23,7 +23,7 @@ from erdo_ros.nodes.messages.inbox import Inbox, Received
 from erdo_ros.nodes.messages.states import STATE_TYPES
 from erdo_ros.nodes.runtime.process import run_node
 
-_MAX_QUEUED = 200_000  # messages: over half a minute of a stalled disk at 1 kHz
+MAX_QUEUED = 200_000  # messages: over half a minute of a stalled disk at 1 kHz
 _WRITE_PERIOD = 0.05  # s
 
 
@@ -35,6 +35,7 @@ class RecorderNode(ErdoNode):
     Args:
         path: The bag's folder.
         force: Whether an old bag there may be overwritten.
+        handed: Topics that it does not subscribe to, since their messages are given to `keep`.
 
     Attributes:
         recorded: Messages written, by topic.
@@ -46,10 +47,13 @@ class RecorderNode(ErdoNode):
     LINGER = 0.5  # the controller's last command is still on its way
     IS_BACKGROUND = True
 
-    def __init__(self, path: str, force: bool = False, **options: Any) -> None:
+    def __init__(
+        self, path: str, force: bool = False, handed: Collection[str] = (), **options: Any
+    ) -> None:
         super().__init__(**options)
         self._path = path
         self._force = force
+        self._handed = handed
 
     def build(self) -> None:
         self.recorded: Counter[str] = Counter()
@@ -57,7 +61,7 @@ class RecorderNode(ErdoNode):
         self.error = ""
         self._queue: queue.SimpleQueue[Received] = queue.SimpleQueue()
         self._is_open, self._is_closing = threading.Event(), threading.Event()
-        self._inbox = Inbox(self, self._on_lost)
+        self._inbox = Inbox(self, self.count_lost)
         self.at_cleanup(self._inbox.close)
         types = {}
         for message_type, name, profile in self._loop_topics():
@@ -65,7 +69,8 @@ class RecorderNode(ErdoNode):
             types[topic] = (
                 f"{message_type.__module__.partition('.')[0]}/msg/{message_type.__name__}"
             )
-            self._inbox.subscribe(message_type, topic, profile)
+            if name not in self._handed:
+                self._inbox.subscribe(message_type, topic, profile)
         self.every(_WRITE_PERIOD, self._collect)
         writer = threading.Thread(target=self._write, args=(types,))
         writer.start()
@@ -105,13 +110,17 @@ class RecorderNode(ErdoNode):
             yield JointState, topics.TRUE_DISTURBANCE, ours
 
     def _collect(self) -> None:
-        for message in self._inbox.take():
-            if self.error or self._queue.qsize() >= _MAX_QUEUED:
+        self.keep(self._inbox.take())
+
+    def keep(self, messages: Iterable[Received]) -> None:
+        """Queue these for the bag. Any thread may call it."""
+        for message in messages:
+            if self.error or self._queue.qsize() >= MAX_QUEUED:
                 self.dropped[message.topic] += 1
             else:
                 self._queue.put(message)
 
-    def _on_lost(self, topic: str, count: int) -> None:
+    def count_lost(self, topic: str, count: int) -> None:
         self.dropped[topic] += count
 
     def _write(self, types: dict[str, str]) -> None:

@@ -343,7 +343,8 @@ def _block_terms(
     if speed is not None:
         frequencies = in_time + orders * np.frombuffer(speed).repeat(places)
     shares = _sinc(frequencies * (ticks * _TICK))
-    return _Terms(1j * frequencies, 1j * in_time, 1j * orders, shares, np.ones(places))
+    turning = np.array((frequencies, in_time, orders), dtype=complex) * 1j
+    return _Terms(turning[0], turning[1], turning[2], shares, np.ones(places))
 
 
 def _sinc(widths: Array) -> Array:

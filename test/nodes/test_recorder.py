@@ -1,6 +1,7 @@
 import signal
 import time
 
+import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from rosbags.highlevel import AnyReader
@@ -9,7 +10,10 @@ from sensor_msgs.msg import JointState
 from erdo_ros.errors import LogError
 from erdo_ros.logs import read_recording
 from erdo_ros.nodes import recorder
+from erdo_ros.nodes.messages import topics
+from erdo_ros.nodes.messages.wire import encode_array
 from erdo_ros.nodes.recorder import RecorderNode
+from erdo_ros.nodes.runtime import recorder_process
 from erdo_ros.nodes.runtime.recorder_process import RecorderProcess
 
 
@@ -31,7 +35,7 @@ def test_an_interrupted_bag_opens_with_what_had_arrived(
 
 
 def test_what_the_queue_has_no_room_for_is_counted(graph, parameter_file, tmp_path, monkeypatch):
-    monkeypatch.setattr(recorder, "_MAX_QUEUED", 10)
+    monkeypatch.setattr(recorder, "MAX_QUEUED", 10)
     node = graph.start(RecorderNode, parameter_file(), path=str(tmp_path / "bag"))
     for k in range(300):
         graph.publish_state(1 + k / 100, (k, 0), effort=(0, 1))
@@ -62,9 +66,35 @@ def test_a_run_on_a_robot_leaves_a_finished_bag(graph, parameter_file, spawn, tm
         connections = reader.topics["/erdo/controller/applied"].connections
         *_, (connection, _, data) = reader.messages(connections)
         last = reader.deserialize(data, connection.msgtype).effort.tolist()
+        counts = {name: topic.msgcount for name, topic in reader.topics.items()}
     if number == signal.SIGINT:
         assert (status, last) == (0, [0.25, -0.5])
+        assert counts["/erdo/observer/forecast"] == counts["/erdo/observer/disturbance"] > 30
     assert "Traceback" not in run.output()
+    heard = [pair for each in diagnostics for status in each.status for pair in status.values]
+    assert min(float(pair.value) for pair in heard if pair.key == "estimate_age") < 1
+    assert "controller" in [pair.value for pair in heard if pair.key == "input"]
+
+
+@pytest.mark.parametrize("room", [10, 1000])
+def test_what_is_handed_over_is_recorded_in_order_or_counted(
+    graph, parameter_file, tmp_path, monkeypatch, capfd, room
+):
+    monkeypatch.setattr(recorder_process, "MAX_QUEUED", room)
+    shortcut, bag = {topics.FORECAST: []}, tmp_path / "bag"
+    process = RecorderProcess(shortcut, path=str(bag), source=str(parameter_file()))
+    (hand_over,) = shortcut[topics.FORECAST]
+    sent = [encode_array(np.array([k])) for k in range(300)]
+    for data in sent:
+        hand_over(data)
+    with process:
+        pass
+
+    with AnyReader([bag]) as reader:
+        connections = reader.topics["/erdo/observer/forecast"].connections
+        assert [bytes(data) for *_, data in reader.messages(connections)] == sent[:room]
+    losses = "290 on /erdo/observer/forecast" if room < 300 else "0"
+    assert f"dropped {losses}" in capfd.readouterr().err
 
 
 def test_a_recorder_process_that_cannot_write_says_why(graph, parameter_file, tmp_path):

@@ -5,29 +5,43 @@ import signal
 import subprocess
 import sys
 import threading
+import time
+from collections import Counter, deque
 from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
 from erdo_ros.errors import ErdoError, LogError
-from erdo_ros.nodes.recorder import RecorderNode
+from erdo_ros.nodes.messages.inbox import Received
+from erdo_ros.nodes.messages.shortcut import Shortcut
+from erdo_ros.nodes.recorder import MAX_QUEUED, RecorderNode
 from erdo_ros.nodes.runtime.priority import give_way
 from erdo_ros.nodes.runtime.process import Process, bring_up
+
+_HAND_OVER_PERIOD = 0.05  # s
 
 
 class RecorderProcess:
     """Records for the length of a `with` block. The bag is closed even if this process is killed.
 
     Args:
+        shortcut: Its topics are handed over in batches, which costs the controller less than DDS.
         options: Those of `RecorderNode`.
 
     Attributes:
         error: Why the recording failed, once the block has ended.
     """
 
-    def __init__(self, **options: Any) -> None:
-        self._options = options
+    def __init__(self, shortcut: Shortcut | None = None, **options: Any) -> None:
+        self._options = {**options, "handed": list(shortcut or ())}
         self.error = ""
+        self._waiting: deque[tuple[int, str, bytes]] = deque()
+        self._dropped: Counter[str] = Counter()
+        self._is_over = threading.Event()
+        self._courier = threading.Thread(target=self._hand_over)
+        for topic, listeners in (shortcut or {}).items():
+            listeners.append(partial(self._note, topic))
 
     def __enter__(self) -> "RecorderProcess":
         self._line, theirs = Pipe()
@@ -39,11 +53,29 @@ class RecorderProcess:
         if failure := self._ask(self._options):
             self._wait()
             raise LogError(failure)
+        self._courier.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.error = self._ask(None)
+        self._is_over.set()
+        self._courier.join()
+        self.error = self._ask(self._dropped)
         self._wait()
+
+    def _note(self, topic: str, data: bytes) -> None:
+        if len(self._waiting) < MAX_QUEUED:
+            self._waiting.append((time.time_ns(), topic, data))
+        else:
+            self._dropped[topic] += 1
+
+    def _hand_over(self) -> None:
+        """In a thread, since a recorder that is held up blocks the pipe."""
+        is_last_round = False
+        while not is_last_round:
+            is_last_round = self._is_over.wait(_HAND_OVER_PERIOD)
+            batch = [self._waiting.popleft() for _ in range(len(self._waiting))]
+            with suppress(OSError):  # it has ended, which `error` will tell
+                self._line.send(batch)
 
     def _ask(self, request: object) -> str:
         """What went wrong, if anything."""
@@ -60,12 +92,15 @@ class RecorderProcess:
 
 
 def _serve(line: Connection) -> str:
-    """Record until the other end speaks again or goes away. Returns the error, if any."""
+    """Record until the other end says what it dropped, or goes away. Returns the error, if any."""
     options, is_over = line.recv(), threading.Event()
 
-    def listen() -> None:
+    def listen(recorder: RecorderNode, names: dict[str, str]) -> None:
         with suppress(EOFError, OSError):
-            line.recv()
+            while isinstance(news := line.recv(), list):
+                recorder.keep(Received(at, names[topic], data) for at, topic, data in news)
+            for topic, count in news.items():
+                recorder.count_lost(names[topic], count)
         is_over.set()
 
     try:
@@ -73,7 +108,8 @@ def _serve(line: Connection) -> str:
             recorder = process.add(RecorderNode(**options))
             bring_up([recorder])
             line.send("")
-            threading.Thread(target=listen, daemon=True).start()
+            names = {topic: recorder.resolve_topic_name(topic) for topic in options["handed"]}
+            threading.Thread(target=listen, args=(recorder, names), daemon=True).start()
             process.spin(is_over.is_set)
     except ErdoError as error:
         return str(error)

@@ -15,6 +15,7 @@ from erdo_ros.arrays import Array
 from erdo_ros.config import Config
 from erdo_ros.nodes.base import ErdoNode
 from erdo_ros.nodes.controller import ControllerNode
+from erdo_ros.nodes.messages import shortcut
 from erdo_ros.nodes.observer import ObserverNode
 from erdo_ros.nodes.plant import PlantNode
 from erdo_ros.nodes.recorder import RecorderNode
@@ -51,9 +52,13 @@ class Runner:
             keep_on_loopback()
         options = self._options
         recorder: RecorderNode | RecorderProcess | None = None
+        nearby: shortcut.Shortcut = {}
+        if not self._config.simulated:
+            nearby = {topic: [] for topic in shortcut.TOPICS}
         with ExitStack() as stack:
             if record and not self._config.simulated:
-                recorder = stack.enter_context(RecorderProcess(path=record, force=force, **options))
+                recorder = RecorderProcess(nearby, path=record, force=force, **options)
+                stack.enter_context(recorder)
             process = stack.enter_context(Process())
             if record and self._config.simulated:
                 recorder = process.add(RecorderNode(record, force, **options))
@@ -62,6 +67,7 @@ class Runner:
             # Added last, so closed first: nothing delays its safe command.
             self._controller = process.add(ControllerNode(**options))
             self._controller.leads_process = not self._config.simulated
+            self._observer.shortcut = self._controller.shortcut = nearby
             nodes = [self._plant, self._observer, self._controller, recorder]
             bring_up([node for node in nodes if isinstance(node, ErdoNode)])
             self._spin(process, duration)

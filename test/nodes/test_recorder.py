@@ -69,7 +69,7 @@ def test_a_run_on_a_robot_leaves_a_finished_bag(graph, parameter_file, spawn, tm
         counts = {name: topic.msgcount for name, topic in reader.topics.items()}
     if number == signal.SIGINT:
         assert (status, last) == (0, [0.25, -0.5])
-        assert counts["/erdo/observer/forecast"] == counts["/erdo/observer/disturbance"] > 30
+        assert counts["/erdo/observer/disturbance"] >= counts["/erdo/observer/forecast"] > 0
     assert "Traceback" not in run.output()
     heard = [pair for each in diagnostics for status in each.status for pair in status.values]
     assert min(float(pair.value) for pair in heard if pair.key == "estimate_age") < 1

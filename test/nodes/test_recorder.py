@@ -52,9 +52,9 @@ def test_a_run_on_a_robot_leaves_a_finished_bag(graph, parameter_file, spawn, tm
     diagnostics = graph.collect(DiagnosticArray, "/diagnostics")
 
     def is_recording_the_loop():  # and not only the states, which it discovers first
-        values = [pair for each in diagnostics for status in each.status for pair in status.values]
-        recorded = max((int(pair.value) for pair in values if pair.key == "recorded"), default=0)
-        return recorded > 3 * len(applied) > 90
+        said = {v.key: v.value for each in diagnostics for it in each.status for v in it.values}
+        is_closed = said.get("input") == "controller" and float(said.get("estimate_age", 1)) < 1
+        return is_closed and int(said.get("recorded", 0)) > 3 * len(applied) > 90
 
     run = spawn("-m", "erdo_ros", "run", path, "--record", bag)
     graph.until(is_recording_the_loop, each=lambda: graph.publish_state(time.time(), (0, 0)))
@@ -71,9 +71,6 @@ def test_a_run_on_a_robot_leaves_a_finished_bag(graph, parameter_file, spawn, tm
         assert (status, last) == (0, [0.25, -0.5])
         assert counts["/erdo/observer/disturbance"] >= counts["/erdo/observer/forecast"] > 0
     assert "Traceback" not in run.output()
-    heard = [pair for each in diagnostics for status in each.status for pair in status.values]
-    assert min(float(pair.value) for pair in heard if pair.key == "estimate_age") < 1
-    assert "controller" in [pair.value for pair in heard if pair.key == "input"]
 
 
 @pytest.mark.parametrize("room", [10, 1000])

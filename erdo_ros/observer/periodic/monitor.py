@@ -20,6 +20,7 @@ _TRIAL = 6.0  # time constants of a tone's loop, over which its misfit is averag
 _WORST_MISFIT = 0.3  # the missed share of a tone's power
 _WORSE, _NEW = 1.3, 0.75  # times its amplitude, missed before so much of _USUAL's weight is in
 _LEAK = 0.25  # of the amplitude of what else is there
+_CREST = 2.0  # a residual's peaks over its RMS, where a few tones beat
 _RUNAWAY = 3.0  # times its mean amplitude
 _SIZE_MEMORY = 5.0, 40.0  # s for that mean; where the joint may ring, a wrong phase grows slowly
 
@@ -137,7 +138,8 @@ class Monitor:
         runs_away = amplitude > _RUNAWAY * self.size
         if (is_new := is_judged & (self._weight < _NEW)).any():
             # Large neighbours leak into a small tone's miss, whether they are tracked or not.
-            leak = np.maximum(amplitude.max(axis=1, keepdims=True), np.sqrt(tracker.clutter))
+            untracked = _CREST * np.sqrt(tracker.clutter)
+            leak = np.maximum(amplitude.max(axis=1, keepdims=True), untracked)
             size, miss = np.maximum(amplitude, _LEAK * leak), np.abs(self.slow)
             runs_away |= is_new & (miss > _WORSE * size) & (miss == miss.max(axis=1, keepdims=True))
         return runs_away | (is_judged & (self._misfit > _WORST_MISFIT)), runs_away

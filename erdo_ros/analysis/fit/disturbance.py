@@ -8,6 +8,7 @@ import numpy as np
 from erdo_ros.analysis.fit.columns import COULOMB, DAMPING, INERTIA, LOAD, MANY_TURNS
 from erdo_ros.analysis.fit.motion import Motion
 from erdo_ros.analysis.fit.own_motion import OwnMotion
+from erdo_ros.analysis.fit.periodic import SIGNIFICANT
 from erdo_ros.analysis.fit.regression import Regression, power
 from erdo_ros.analysis.fit.terms import Sinusoid, Term, distinct
 from erdo_ros.arrays import Array
@@ -35,13 +36,13 @@ class Disturbance:
     rest: Array = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
-    def of(cls, regression: Regression, own: OwnMotion | None) -> "Disturbance":
-        motion, terms = regression.motion, list(regression.terms)
+    def of(cls, regression: Regression, own: OwnMotion) -> "Disturbance":
+        motion = regression.motion
+        terms = [term for term in regression.terms if _stands_alone(term, regression)]
         if weight := _turning_weight(regression):
             terms.append(weight)
         terms = [term for term in terms if _is_seen_to_repeat(term, motion)]
-        if own:
-            terms = [term for term in terms if not _is_sideband(term, terms, own)]
+        terms = [term for term in terms if not _is_sideband(term, terms, own)]
         terms.sort(key=lambda term: -term.amplitude)
         terms = [term for term in terms if term.amplitude > _MAIN * terms[0].amplitude]
         periodic = np.zeros(len(motion.rates))
@@ -55,7 +56,7 @@ class Disturbance:
             inertia, damping = regression.values[[INERTIA, DAMPING]]
             rest = rest - ((inertia * motion.rates) ** 2 + damping**2) * motion.noise_power
         found = [term.found(_swing(term, regression)) for term in distinct(terms)]
-        return cls(found, own.rates if own else [], motion.rates, periodic, rest)
+        return cls(found, own.rates, motion.rates, periodic, rest)
 
     def gain(self, bandwidth: float) -> float:
         """How many times less a classical observer of this bandwidth would leave without the terms.
@@ -69,6 +70,18 @@ class Disturbance:
         highest = self.rates[np.searchsorted(periodic, 0.95 * periodic[-1])]
         rest = np.sum(passed * self.rest, where=self.rates <= 2 * max(highest, bandwidth))
         return math.sqrt(1 + periodic[-1] / max(rest, 1e-6 * periodic[-1]))
+
+
+def _stands_alone(term: Term, regression: Regression) -> bool:
+    """Where a motion is repeated, whatever the model misses is a function of the position too.
+
+    Faint orders then patch it, and so do close ones that mostly cancel each other.
+    """
+    if term.kind == "time" or regression.motion.steady:
+        return True
+    is_significant = regression.significance(regression.terms.index(term)) > SIGNIFICANT
+    net = term.amplitude_in(regression.periodic) @ term.coefficients
+    return is_significant and bool(net > 0.5 * term.amplitude**2)
 
 
 def _is_seen_to_repeat(term: Term, motion: Motion) -> bool:

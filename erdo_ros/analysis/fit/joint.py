@@ -70,10 +70,11 @@ def fit_joint(motion: Motion, around: Surroundings, known_delay: float | None = 
     if np.ptp(effort) <= 1e-6 * np.max(np.abs(effort)):
         return _undetermined(motion, doubts.STILL if motion.still else doubts.CONSTANT)
     own = OwnMotion(motion, around.neighbours)
+    holding = own if motion.swings else OwnMotion(motion, around.neighbours, holds=True)
     if motion.still or motion.weight.sum() < _FEWEST_STEPS:
         return _without_model(motion, prior, doubts.STILL, own)
     if _is_only_feedback(motion):
-        return _without_model(motion, prior, doubts.FEEDBACK, own if motion.swings else None)
+        return _without_model(motion, prior, doubts.FEEDBACK, holding)
     fit = _fit(motion, around, prior, own)
     if isinstance(fit, JointFit):
         return fit
@@ -82,9 +83,11 @@ def fit_joint(motion: Motion, around: Surroundings, known_delay: float | None = 
         mirrored = _fit(mirror, around, prior, OwnMotion(mirror, around.neighbours))
         if isinstance(mirrored, JointFit) and mirrored.is_good:
             return replace(_undetermined(motion, doubts.REVERSED), disturbance=mirrored.disturbance)
-    holds = fit == doubts.FEEDBACK and not motion.swings
     return _without_model(
-        motion, prior, doubts.FEEDBACK if motion.steady else fit, None if holds else own
+        motion,
+        prior,
+        doubts.FEEDBACK if motion.steady else fit,
+        holding if fit == doubts.FEEDBACK else own,
     )
 
 
@@ -159,7 +162,7 @@ def _fit(motion: Motion, around: Surroundings, prior: Prior, own: OwnMotion) -> 
     return JointFit(**vars(values), disturbance=Disturbance.of(regression, own))
 
 
-def _without_model(motion: Motion, prior: Prior, doubt: str, own: OwnMotion | None) -> JointFit:
+def _without_model(motion: Motion, prior: Prior, doubt: str, own: OwnMotion) -> JointFit:
     """With no joint to speak of, the input itself shows what the disturbance is periodic in."""
     motion = replace(motion, weight=motion.presence)
     regression = Regression(motion, replace(prior, deviation=1e-7), prior.mean)

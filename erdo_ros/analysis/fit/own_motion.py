@@ -25,10 +25,16 @@ _DRIVES: WeakKeyDictionary[Motion, tuple[list[float], float | None]] = WeakKeyDi
 
 
 class OwnMotion:
-    """The rates, in rad/s, at which a joint and its `neighbours` are driven."""
+    """The rates, in rad/s, at which a joint and its `neighbours` are driven.
 
-    def __init__(self, motion: Motion, neighbours: Sequence[Motion] = ()) -> None:
-        self._lines = _drive(motion)[0]
+    A joint that only `holds` against the disturbance is driven at none.
+    """
+
+    def __init__(
+        self, motion: Motion, neighbours: Sequence[Motion] = (), holds: bool = False
+    ) -> None:
+        self.holds = holds
+        self._lines = [] if holds else _drive(motion)[0]
         self._others = [rate for other in neighbours for rate in _drive(other)[0]]
         self._cycles = [rate for each in (motion, *neighbours) if (rate := _drive(each)[1])]
         self._same = _SAME * motion.rates[1]

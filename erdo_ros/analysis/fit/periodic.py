@@ -13,7 +13,7 @@ from erdo_ros.analysis.fit.terms import Term
 from erdo_ros.arrays import Array
 
 _MOST_TERMS = 12
-_SIGNIFICANT = 60.0  # chi-square; noise reaches about 25 somewhere in a long spectrum
+SIGNIFICANT = 60.0  # chi-square; noise reaches about 25 somewhere in a long spectrum
 _SMALLEST = 0.075  # of `finest`: the share of the input's deviation that a term must reach
 _MODEL_ERROR = 0.05  # a tone this small beside the joint's own effort there is only model error
 _BESIDE_LARGEST = 0.04  # a smaller term is not worth its time
@@ -53,7 +53,7 @@ def drop_needless(regression: Regression, own: OwnMotion | None) -> list[Term]:
             regression.significance(index) * _is_periodic(term, regression, own)
             for index, term in enumerate(regression.terms)
         ]
-        if min(worth) > _SIGNIFICANT / 4:
+        if min(worth) > SIGNIFICANT / 4:
             break
         dropped.append(regression.terms.pop(int(np.argmin(worth))))
         regression.refine(2)
@@ -63,7 +63,10 @@ def drop_needless(regression: Regression, own: OwnMotion | None) -> list[Term]:
 def _is_periodic(term: Term, regression: Regression, own: OwnMotion | None) -> bool:
     if term.cycles < 0.9 * _FEWEST_CYCLES:
         return False
-    return not (term.kind == "time" and own and own.explains(term.rate, regression))
+    if own is None:
+        return True
+    is_tone = term.kind == "time" or (own.holds and regression.motion.steady)
+    return not (is_tone and own.explains(term.usual_rate, regression))
 
 
 def _new_terms(
@@ -100,7 +103,7 @@ def _new_terms(
             gain = max(explained, _floor_gain(left, left - term.coefficients @ waves))
             model_error = _MODEL_ERROR**2 * (of_joint @ inverse @ of_joint) * (term.kind == "time")
             if (
-                gain > max(_SIGNIFICANT * motion.overlap, 0.03 * best)
+                gain > max(SIGNIFICANT * motion.overlap, 0.03 * best)
                 and term.amplitude > smallest
                 and explained > model_error
             ):
@@ -126,7 +129,7 @@ def _tone_rates(regression: Regression) -> list[float]:
     heights = power(fft.rfft(residual, _PADDING * motion.length))
     heights = heights / np.repeat(regression.floor, _PADDING)[: len(heights)]
     heights = heights[: int(_FASTEST * _PADDING * motion.length)]
-    return _peaks(heights, motion.rates[1] / _PADDING, 10 * _PEAKS, _SIGNIFICANT / 4)
+    return _peaks(heights, motion.rates[1] / _PADDING, 10 * _PEAKS, SIGNIFICANT / 4)
 
 
 def _order_rates(regression: Regression, envelope: Array | float) -> list[float]:

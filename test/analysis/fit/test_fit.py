@@ -224,3 +224,12 @@ def test_the_real_motors_cogging_is_found_at_steady_speed(shared_data):
     robot = fit_recording(read_recording(path, None, LogOptions(end=8.0)))
     assert terms(robot)[0].order == pytest.approx(72, abs=0.1)
     assert not robot.joints[0].fit.inertia.determined
+
+
+@pytest.mark.parametrize(
+    "seed", [9032, 9132, 9148], ids=["orders that cancel", "faint orders", "a neighbour's swing"]
+)
+def test_what_only_patches_the_model_is_no_reason_to_learn(tmp_path, seed):
+    case = flawed_case(seed, periodic=False)
+    table = write_table(tmp_path / "log.csv", case.log, case.has_velocity)
+    assert fit_recording(read_recording(table)).joints[0].fit.disturbance.gain(30.0) < 1.25

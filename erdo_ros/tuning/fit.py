@@ -83,7 +83,19 @@ def fit_lines(
         trial = yield from fitter.refined(fewer, _trust(best.misses))
         if _gain(trial, best) < _SIGNIFICANT:
             best = trial
+    if is_rigid and (swapped := _with_slowest_lag_as_drag(best.shape)):
+        best = yield from fitter.refined(swapped, _trust(best.misses))
     return fitter.result(best)
+
+
+def _with_slowest_lag_as_drag(shape: _Shape) -> _Shape | None:
+    """A slow pair that hardly rings may have taken the drag's place, and the inertia's with it."""
+    poles = shape.poles
+    is_lag = (np.abs(poles) < min(shape.drag, _SLOWEST_LAG)) & (-poles.real > poles.imag)
+    if not is_lag.any():
+        return None
+    lags = -np.maximum([shape.drag, 0.3 * shape.drag], _SLOWEST_LAG)  # in the pair's place
+    return _Shape(shape.delay, float(np.abs(poles[is_lag]).min()), np.append(poles[~is_lag], lags))
 
 
 class _Fitter:

@@ -76,6 +76,11 @@ def test_a_soft_joint_under_strong_tones_stays_in_its_travel(seed, drive):
     assert run.time[-1] >= 5
 
 
+def test_heavy_friction_does_not_pass_for_a_slow_mode_on_a_light_joint(tune):
+    rough = catalogue.random_joint(1121)
+    assert tune(rough).tuned.model.inertia == pytest.approx(rough.plant.inertia, rel=0.15)
+
+
 def test_nothing_is_saved_before_the_end(tmp_path):
     with pytest.raises(TuningError, match="0% done"):
         Tuner(FLEXIBLE).save(tmp_path / "tuned.yaml")

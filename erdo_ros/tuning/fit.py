@@ -91,7 +91,7 @@ def fit_lines(
 def _with_slowest_lag_as_drag(shape: _Shape) -> _Shape | None:
     """A slow pair that hardly rings may have taken the drag's place, and the inertia's with it."""
     poles = shape.poles
-    is_lag = (np.abs(poles) < min(shape.drag, _SLOWEST_LAG)) & (-poles.real > poles.imag)
+    is_lag = (np.abs(poles) < min(shape.drag, _SLOWEST_LAG)) & (-2 * poles.real > poles.imag)
     if not is_lag.any():
         return None
     lags = -np.maximum([shape.drag, 0.3 * shape.drag], _SLOWEST_LAG)  # in the pair's place

@@ -138,7 +138,8 @@ class Monitor:
         runs_away = amplitude > _RUNAWAY * self.size
         if (is_new := is_judged & (self._weight < _NEW)).any():
             # Large neighbours leak into a small tone's miss, whether they are tracked or not.
-            untracked = _CREST * np.sqrt(tracker.clutter)
+            # Where the joint may ring, a wrong blame bans all faster tones, so it takes more proof.
+            untracked = np.where(may_ring, _CREST, 1.0) * np.sqrt(tracker.clutter)
             leak = np.maximum(amplitude.max(axis=1, keepdims=True), untracked)
             size, miss = np.maximum(amplitude, _LEAK * leak), np.abs(self.slow)
             runs_away |= is_new & (miss > _WORSE * size) & (miss == miss.max(axis=1, keepdims=True))
